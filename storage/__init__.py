@@ -1,0 +1,1 @@
+"""The warehouse, and how files get into it and results out."""

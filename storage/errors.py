@@ -1,0 +1,47 @@
+"""The errors that Lotline raises on purpose. Each message names a cause and a remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class LotlineError(Exception):
+    """A failure whose message is meant for the user, who needs no traceback."""
+
+    exit_status = 1
+
+
+class InputError(LotlineError, ValueError):
+    """The study file, a data file or an argument is wrong. Trying again will not help."""
+
+    exit_status = 2
+
+
+class IdentificationError(InputError):
+    """The data are well formed, but cannot identify what was asked of them."""
+
+
+class ConvergenceError(LotlineError):
+    """A solver stopped short of its tolerance."""
+
+
+class WarehouseError(LotlineError):
+    """The warehouse is busy, damaged or cannot be written."""
+
+
+class ReadError(LotlineError):
+    """A file could not be read for a reason that may pass, such as a dropped connection."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `name`, or else lists them."""
+    by_case = {option.casefold(): option for option in known}
+    if nearest := get_close_matches(name.casefold(), by_case, n=1):
+        return f"Did you mean '{by_case[nearest[0]]}'?"
+    return f"Choose from {listing(by_case.values(), most=30)}." if by_case else "There are none."
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, quoted, with a count of the rest."""
+    names = [f"'{item}'" for item in items]
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

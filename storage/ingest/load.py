@@ -1,0 +1,247 @@
+"""Loading one source: read, type, locate, and account for every row."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from storage.crs import WorkingCrs
+from storage.engine import literal, qualified, quote
+from storage.errors import InputError
+from storage.files import File
+from storage.guard import user_sql
+from storage.ingest.duplicates import settle_duplicates
+from storage.ingest.locations import Locator
+from storage.ingest.parcels import centroid_lookup, through_parcels
+from storage.ingest.raw import Raw, read_raw
+from storage.ingest.rejects import Rejects
+from storage.ingest.typed import Typed, type_source
+from storage.meta import SOURCES
+from storage.notes import Note
+from storage.source import Formula, Source
+from storage.tables import GEOMETRY, ROW_ID, Column, Table
+from storage.warehouse import Warehouse
+
+BATCH_CELLS = 5_000_000
+
+_EXTENT_GRAIN_M = 10_000
+"""The extent is rounded out to this, so that a small edit to the areas reloads nothing else."""
+
+_TYPES = {"id": "VARCHAR", "text": "VARCHAR", "number": "DOUBLE", "date": "DATE"}
+_SOURCE_FILE = Column("source_file", "VARCHAR", "The file that the row came from.")
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What a source takes from the rest of its study."""
+
+    crs: str | None = None
+    """The working CRS that the study asks for."""
+    is_anchor: bool = False
+    """Whether this source sets the working CRS and the extent for the others."""
+    parcels: str | None = None
+    """The table in which to look up parcel ids."""
+
+
+@dataclass(frozen=True)
+class Account:
+    rows_read: int
+    loaded: int
+    filtered: int
+    rejected: int
+    repaired: int
+    merged: int
+
+
+@dataclass(frozen=True)
+class Loaded:
+    account: Account
+    notes: list[Note]
+    is_spatial: bool
+    used_parcels: bool
+
+
+def load_source(
+    db: Warehouse, name: str, source: Source, files: Sequence[File], around: Surroundings
+) -> Loaded:
+    """Replace `source.NAME`, and its rows in `meta.sources` and `meta.rejects`."""
+    raw = read_raw(db, source, files)
+    if not sum(raw.sizes):
+        raise InputError(f"There are no rows in {raw.label}. Check the export, or the query.")
+    typed = type_source(db, source, raw)
+    table = _declare(db, name, source, typed)
+    db.create(table)
+
+    rejects = Rejects.begin(db, name, raw, typed.mapped)
+    locator = Locator(source, None if around.is_anchor else WorkingCrs.of(db), around.crs)
+    parcels = _parcel_points(db, source, typed, around)
+    tally = Counter(filtered=sum(sheet.footer_rows for sheet in raw.sheets))
+    for file, rows in _batches(db, raw, typed, tally):
+        if {"x", "geometry"} & {field.name for field in typed.standard}:
+            rows = _located(rows, locator, file, _declared_crs(raw, typed, file, locator))
+        _write(db, rows, raw.sheets[file].label, table, rejects, parcels, tally)
+
+    rows_read = sum(raw.sizes) + sum(sheet.footer_rows for sheet in raw.sheets)
+    if rows_read == tally["filtered"]:
+        raise InputError(f"`where` keeps none of the {rows_read:,} rows in {raw.label}. Loosen it.")
+    budget = source.standard.max_rejected if source.max_rejected is None else source.max_rejected
+    rejects.require_within(budget, rows_read - tally["filtered"])
+    notes = [*raw.notes, *typed.notes, *_repair_notes(tally)]
+    merged = 0
+    if any(field.name == "id" for field in typed.standard):
+        rule = source.duplicates or source.standard.duplicates
+        merged, found = settle_duplicates(db, qualified(table.path), rule, rejects)
+        notes += found if source.kind != "table" or source.duplicates else []
+    notes += rejects.store()
+
+    if locator.working and (around.is_anchor or WorkingCrs.of(db) is None):
+        has_extent = around.is_anchor and source.standard.shape == "polygon"
+        WorkingCrs(locator.working.crs, _extent(db, table) if has_extent else None).store(db)
+    loaded = db.value(f"SELECT count(*) FROM {qualified(table.path)}") + merged
+    account = Account(
+        rows_read, loaded, tally["filtered"], rejects.count(), tally["repaired"], merged
+    )
+    if account.rows_read != account.loaded + account.filtered + account.rejected:
+        raise RuntimeError(f"rows of {name} are unaccounted for: {account}")
+    db.delete(SOURCES, source=name)
+    db.insert(SOURCES, [{"source": name, "kind": source.kind, **asdict(account)}])
+    return Loaded(account, notes, GEOMETRY in table.columns, parcels is not None)
+
+
+def _declare(db: Warehouse, name: str, source: Source, typed: Typed) -> Table:
+    kind = source.standard
+    given = {field.name for field in typed.standard}
+    columns = [
+        Column(field.name, _TYPES[field.type], field.comment)
+        for field in kind.fields
+        if (kind.shape == "point" if field.name in ("x", "y") else field.name in given)
+        and field.type != "geometry"
+    ]
+    types = db.columns(typed.view)
+    for own in typed.own:
+        formula = typed.mapped.get(own)
+        comment = f"Computed as {formula.sql}." if isinstance(formula, Formula) else "As given."
+        columns.append(Column(own, types[own], comment))
+    if kind.shape == "point" or given & {"x", "geometry"}:
+        columns.append(GEOMETRY)
+    return Table("source", name, kind.comment, (ROW_ID, *columns, _SOURCE_FILE))
+
+
+def _batches(
+    db: Warehouse, raw: Raw, typed: Typed, tally: Counter[str]
+) -> Iterator[tuple[int, pa.Table]]:
+    """The rows that `where` keeps, in batches that bound the memory used."""
+    names = [*(field.name for field in typed.standard), *typed.own]
+    step = max(BATCH_CELLS // len(names), 1)
+    for file, size in enumerate(raw.sizes):
+        for start in range(0, size, step):
+            with user_sql("a formula or `where`"):
+                rows = db.con.execute(
+                    f"SELECT {raw.row_id} AS row_id, {', '.join(map(quote, names))}, _reason "
+                    f"FROM {typed.view} WHERE _file = {file} AND _row >= {start} "
+                    f"AND _row < {start + step} AND NOT _filtered"
+                ).to_arrow_table()
+            tally["filtered"] += min(step, size - start) - len(rows)
+            if len(rows):
+                yield file, rows
+
+
+def _declared_crs(raw: Raw, typed: Typed, file: int, locator: Locator) -> str | None:
+    """The CRS that a file states for its geometry, which says nothing of its other columns."""
+    if "geometry" not in typed.mapped:
+        return None
+    if locator.working and typed.has_stored_geometry:
+        return locator.working.crs
+    return raw.sheets[file].crs
+
+
+def _located(rows: pa.Table, locator: Locator, file: int, declared_crs: str | None) -> pa.Table:
+    located = locator.locate(rows, file, declared_crs)
+    faults = dict(located.faults)
+    if locator.source.standard.shape == "optional":
+        absent = faults.pop("missing location")
+        faults = {
+            reason: mask if reason.startswith("unreadable") else mask & ~absent
+            for reason, mask in faults.items()
+        }
+    first = np.select(list(faults.values()), list(range(len(faults))), -1)
+    fault = pa.array(list(faults)).take(pa.array(first, mask=first < 0))
+    added = located.columns | {
+        "_reason": pc.coalesce(rows["_reason"], fault),
+        "_swapped": pa.array(located.swapped),
+        "_invalid": pa.array(located.invalid),
+    }
+    replaced = {"_reason", "geometry"} | (
+        {"x", "y"} if "geometry" not in rows.column_names else set()
+    )
+    kept = {name: rows[name] for name in rows.column_names if name not in replaced}
+    return pa.table(kept | added)
+
+
+def _parcel_points(db: Warehouse, source: Source, typed: Typed, around: Surroundings) -> str | None:
+    """A lookup of centroids, if rows may be located by their parcel."""
+    if source.standard.shape != "point" or "parcel" not in typed.mapped:
+        return None
+    if around.parcels is None:
+        if {"x", "geometry"} & set(typed.mapped):
+            return None
+        raise InputError(
+            "Its rows are located by parcel id. Add a source of kind 'parcels', and if there "
+            "are several, name one with `parcels`."
+        )
+    return centroid_lookup(db, around.parcels)
+
+
+def _write(
+    db: Warehouse,
+    rows: pa.Table,
+    label: str,
+    table: Table,
+    rejects: Rejects,
+    parcels: str | None,
+    tally: Counter[str],
+) -> None:
+    with db.registered(rows) as batch:
+        if parcels:
+            batch = through_parcels(batch, parcels, has_points="x" in rows.column_names)
+        computed = {"source_file": literal(label), "geometry": "ST_Point(x, y)"}
+        if "geometry" in rows.column_names:
+            computed["geometry"] = "ST_GeomFromWKB(geometry)"
+        select = ", ".join(computed.get(name, quote(name)) for name in table.column_names)
+        db.con.execute(
+            f"INSERT INTO {qualified(table.path)} SELECT {select} FROM {batch} "
+            f"WHERE _reason IS NULL;"
+            f"INSERT INTO {rejects.table} SELECT row_id, _reason FROM {batch} "
+            "WHERE _reason IS NOT NULL"
+        )
+        if "_swapped" in rows.column_names:
+            (counts,) = db.rows(
+                "SELECT count(*) FILTER (_swapped), count(*) FILTER (_invalid), "
+                f"count(*) FILTER (_swapped OR _invalid) FROM {batch} WHERE _reason IS NULL"
+            )
+            tally.update(dict(zip(("swapped", "invalid", "repaired"), counts, strict=True)))
+
+
+def _repair_notes(tally: Counter[str]) -> Iterator[Note]:
+    if tally["invalid"]:
+        yield Note(f"Repaired {tally['invalid']:,} invalid shape(s).", "info")
+    if tally["swapped"]:
+        yield Note(f"Swapped x and y in {tally['swapped']:,} row(s) that made sense only so.")
+
+
+def _extent(db: Warehouse, table: Table) -> tuple[float, ...] | None:
+    (bounds,) = db.rows(
+        "SELECT min(ST_XMin(geometry)), min(ST_YMin(geometry)), max(ST_XMax(geometry)), "
+        f"max(ST_YMax(geometry)) FROM {qualified(table.path)}"
+    )
+    if bounds[0] is None:
+        return None
+    outward = (math.floor, math.floor, math.ceil, math.ceil)
+    return tuple(
+        rounded(bound / _EXTENT_GRAIN_M) * _EXTENT_GRAIN_M
+        for rounded, bound in zip(outward, bounds, strict=True)
+    )

@@ -1,0 +1,108 @@
+"""Giving each row of a source its place in the working CRS, or a reason why it has none."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import shapely
+from numpy.typing import NDArray
+
+from storage.crs import WorkingCrs
+from storage.errors import InputError
+from storage.ingest.projection import (
+    Mask,
+    Placed,
+    Points,
+    Projection,
+    are_finite,
+    choose_working_crs,
+    crs_of,
+    require_true_scale,
+)
+from storage.ingest.shapes import Shapes, first_vertices, polygonal, read_shapes, repair
+from storage.source import Source
+
+
+@dataclass(frozen=True)
+class Located:
+    columns: dict[str, pa.Array]
+    """`x` and `y`, or `geometry` as WKB."""
+    faults: dict[str, Mask]
+    """Reasons for rejection; a row gets the first that applies."""
+    swapped: Mask
+    invalid: Mask
+
+
+@dataclass
+class Locator:
+    """Locates one source, a batch at a time. With no working CRS yet, its first batch sets one."""
+
+    source: Source
+    working: WorkingCrs | None
+    wanted_crs: str | None
+    _crs_by_file: dict[int, str] = field(default_factory=dict)
+
+    def locate(self, rows: pa.Table, file: int, declared_crs: str | None) -> Located:
+        if "geometry" in rows.column_names:
+            return self._locate_shapes(rows["geometry"], file, declared_crs)
+        points = np.column_stack([rows[axis].to_numpy() for axis in "xy"])
+        placed, _ = self._place(points, file, declared_crs)
+        return Located(_xy(placed.points), placed.faults, placed.swapped, np.zeros(len(rows), bool))
+
+    def _locate_shapes(self, cells: pa.ChunkedArray, file: int, declared: str | None) -> Located:
+        shapes = read_shapes(cells)
+        unreadable = shapely.is_missing(shapes) & cells.is_valid().to_numpy()
+        srids = np.unique(shapely.get_srid(shapes))
+        if len(srids := srids[srids > 0]) > 1:
+            raise InputError(f"Its geometry mixes the SRIDs {srids.tolist()}. Convert it to one.")
+        declared = f"EPSG:{srids[0]}" if len(srids) else declared
+
+        placed, projection = self._place(first_vertices(shapes), file, declared)
+        faults = {"unreadable geometry": unreadable, **placed.faults}
+        shapes[np.logical_or.reduce(list(faults.values()))] = None
+        if projection:
+            shapes[placed.swapped] = shapely.transform(shapes[placed.swapped], np.fliplr)
+            shapes = shapely.transform(shapes, projection)
+        broken = _has_infinite_vertex(shapes)
+        faults["coordinates out of range"] = faults["coordinates out of range"] | broken
+        shapes[broken] = None
+        shapes, invalid = repair(shapes)
+
+        shape = self.source.standard.shape
+        if shape == "point":
+            centres = shapely.centroid(shapes)
+            columns = _xy(np.column_stack([shapely.get_x(centres), shapely.get_y(centres)]))
+        else:
+            if shape == "polygon":
+                shapes = polygonal(shapes)
+                faults["not a polygon"] = shapely.is_missing(shapes)
+            columns = {"geometry": pa.array(shapely.to_wkb(shapes), pa.large_binary())}
+        return Located(columns, faults, placed.swapped, invalid)
+
+    def _place(
+        self, points: Points, file: int, declared: str | None
+    ) -> tuple[Placed, Projection | None]:
+        absent = ~are_finite(points)
+        if absent.all():
+            nothing = np.zeros(len(points), bool)
+            faults = {"missing location": absent, "coordinates out of range": nothing}
+            return Placed(points, nothing, faults), None
+        is_first = file not in self._crs_by_file
+        if is_first:
+            self._crs_by_file[file] = crs_of(points, self.source.crs, declared)
+        crs = self._crs_by_file[file]
+        self.working = self.working or choose_working_crs(points, crs, self.wanted_crs)
+        projection = Projection(crs, self.working, self.source.max_distance_km * 1000)
+        placed = projection.place(points)
+        if is_first and self.working.extent is None:
+            sound = ~np.logical_or.reduce(list(placed.faults.values()))
+            require_true_scale(placed.points[sound], self.working.crs)
+        return placed, projection
+
+
+def _xy(points: Points) -> dict[str, pa.Array]:
+    return {axis: pa.array(points[:, i], from_pandas=True) for i, axis in enumerate("xy")}
+
+
+def _has_infinite_vertex(shapes: Shapes) -> NDArray[np.bool_]:
+    return np.asarray(~shapely.is_missing(shapes) & ~np.isfinite(shapely.length(shapes)))

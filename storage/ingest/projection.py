@@ -1,0 +1,154 @@
+"""Moving a source's coordinates into the working CRS, and judging whether they make sense."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import Transformer
+
+from storage.crs import (
+    LONLAT,
+    MAX_SCALE_ERROR,
+    WorkingCrs,
+    in_metres,
+    parse_crs,
+    scale_error,
+    utm_zone,
+)
+from storage.errors import InputError
+
+Points = NDArray[np.float64]
+"""One row of x and y for each point."""
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Placed:
+    points: Points
+    swapped: Mask
+    faults: dict[str, Mask]
+
+
+@dataclass(frozen=True)
+class Projection:
+    """From one file's CRS to the working one."""
+
+    crs: str
+    working: WorkingCrs
+    max_distance_m: float
+
+    def __call__(self, points: Points) -> Points:
+        return _transform(points, self.crs, self.working.crs)
+
+    def place(self, points: Points) -> Placed:
+        """Project points, swapping the axes of those that make sense only when swapped."""
+        is_degrees = parse_crs(self.crs).is_geographic
+        present = are_finite(points)
+        projected = self(points)
+        plausible = self._within(projected, self.max_distance_m)
+        swapped = np.zeros(len(points), dtype=bool)
+        if is_degrees and self.working.extent is None:
+            swapped[:] = _are_swapped(points)
+            swapped |= np.abs(points[:, 1]) > 90
+            swapped &= np.abs(points[:, 0]) <= 90
+        elif self.working.extent is not None:
+            doubtful = present & ~plausible
+            swapped[doubtful] = self._within(self(points[doubtful, ::-1]), self.max_distance_m)
+        projected[swapped] = self(points[swapped, ::-1])
+        plausible[swapped] = self._within(projected[swapped], self.max_distance_m)
+
+        # A failed geocoder writes zeros. No land lies within a degree of (0, 0).
+        near_zero = (np.abs(points[:, 0]) < 1) & (np.abs(points[:, 1]) < 1)
+        if self.working.extent is not None:
+            near_zero &= ~self._within(projected, 0)
+        elif not is_degrees:
+            near_zero[:] = False
+        finite = are_finite(projected)
+        faults = {
+            "missing location": ~present,
+            "location at (0, 0)": near_zero,
+            "coordinates out of range": ~finite,
+            "far from the areas": ~plausible,
+        }
+        return Placed(projected, swapped, faults)
+
+    def _within(self, points: Points, margin_m: float) -> Mask:
+        extent = np.array(self.working.extent or (-1e9, -1e9, 1e9, 1e9))
+        inside = (points >= extent[:2] - margin_m) & (points <= extent[2:] + margin_m)
+        return np.asarray(inside[:, 0] & inside[:, 1])
+
+
+def are_finite(points: Points) -> Mask:
+    return np.asarray(np.isfinite(points[:, 0]) & np.isfinite(points[:, 1]))
+
+
+def crs_of(points: Points, stated: str | None, declared: str | None) -> str:
+    """The study's word, else the file's, else longitude and latitude if the values fit."""
+    crs = stated or declared or LONLAT
+    usable = _usable(points)
+    if len(usable) and parse_crs(crs).is_geographic:
+        fit = (np.abs(usable).max(axis=1) <= 360) & (np.abs(usable).min(axis=1) <= 90)
+        if fit.mean() < 0.5:
+            x, y = usable[~fit][0]
+            raise InputError(
+                f"Coordinates such as ({x:.10g}, {y:.10g}) are not longitude and latitude. Set "
+                'this source\'s `crs` to the one that they are in, such as crs = "EPSG:2926".'
+            )
+    return crs
+
+
+def choose_working_crs(points: Points, crs: str, wanted: str | None) -> WorkingCrs:
+    """The study's CRS, or the UTM zone at the middle of the points."""
+    return WorkingCrs(in_metres(wanted) if wanted else utm_zone(*_middle(points, crs)))
+
+
+def require_true_scale(projected: Points, working: str) -> None:
+    if (
+        len(projected)
+        and (error := scale_error(working, *_middle(projected, working))) > MAX_SCALE_ERROR
+    ):
+        raise InputError(
+            f"The working CRS, {parse_crs(working).name}, misstates distances here by "
+            f"{error:.1%}. Check this source's `crs`, or set the study's `crs` to a local one."
+        )
+
+
+def _middle(points: Points, crs: str) -> tuple[float, float]:
+    """The median longitude and latitude, taken the short way round the globe."""
+    sample = _usable(points)
+    sample = sample[:: len(sample) // 10_000 + 1]
+    if parse_crs(crs).is_geographic and _are_swapped(sample):
+        sample = sample[:, ::-1]
+    lonlat = _transform(sample, crs, LONLAT)
+    longitude, latitude = lonlat[are_finite(lonlat)].T
+    if not len(longitude):
+        raise InputError("No row has usable coordinates. Check `columns` and `crs`.")
+    centre = np.angle(np.exp(1j * np.radians(longitude)).mean(), deg=True)
+    offset = np.median((longitude - centre + 180) % 360 - 180)
+    return float(centre + offset), float(np.median(latitude))
+
+
+def _usable(points: Points) -> Points:
+    finite = points[are_finite(points)]
+    away_from_zero = finite[(np.abs(finite) >= 1).any(axis=1)]
+    return np.asarray(away_from_zero if len(away_from_zero) else finite)
+
+
+def _are_swapped(points: Points) -> bool:
+    usable = _usable(points)
+    return bool(len(usable) and (np.abs(usable[:, 1]) > 90).mean() > 0.5)
+
+
+def _transform(points: Points, source: str, target: str) -> Points:
+    if parse_crs(source) == parse_crs(target) or not len(points):
+        return points.copy()
+    x, y = _transformer(source, target).transform(points[:, 0], points[:, 1])
+    return np.column_stack([x, y])
+
+
+@cache
+def _transformer(source: str, target: str) -> Transformer:
+    # Longitude first, whatever order the CRS itself defines.
+    return Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)

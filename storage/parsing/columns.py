@@ -1,0 +1,127 @@
+"""The SQL that gives each column its type: a declared one, or the one that its values show."""
+
+import re
+from dataclasses import dataclass, field
+
+from storage.errors import InputError
+from storage.kinds import Field
+from storage.notes import Note
+from storage.parsing.survey import DATE, NUMBER, Notation, Survey, survey
+from storage.source import Source
+from storage.warehouse import Warehouse
+
+_MOSTLY = 0.8
+_NUMERIC = re.compile(r"U?(TINY|SMALL|BIG|HUGE)?INT(EGER)?|FLOAT|DOUBLE|DECIMAL\(.*\)")
+
+
+def is_numeric(duckdb_type: str) -> bool:
+    return bool(_NUMERIC.fullmatch(duckdb_type))
+
+
+@dataclass
+class Typist:
+    """Types the columns of one source. Every column is examined before any is decided, so that
+    one with only ambiguous values can follow the rest of its file."""
+
+    db: Warehouse
+    source: Source
+    delimiter: str | None
+    notes: list[Note] = field(default_factory=list)
+    _surveys: dict[str, Survey] = field(default_factory=dict)
+
+    def examine(self, column: str, relation: str, as_type: str | None = None) -> None:
+        """Survey a text column as a number or a date, or as whichever it looks like."""
+        notation = {"number": NUMBER, "date": DATE}.get(as_type or "")
+        if as_type is None:
+            notation = self._looks_like(column, relation)
+        if notation:
+            self._surveys[column] = survey(self.db, notation, column, relation)
+
+    def _looks_like(self, column: str, relation: str) -> Notation | None:
+        sample = f"(SELECT {column} FROM {relation} WHERE {column} IS NOT NULL LIMIT 500)"
+        for notation in (NUMBER, DATE):
+            seen = survey(self.db, notation, column, sample)
+            if seen.total and seen.unreadable <= (1 - _MOSTLY) * seen.total:
+                is_code = f"SELECT bool_or(_is_code({column})) FROM {relation}"
+                return None if notation is NUMBER and self.db.value(is_code) else notation
+        return None
+
+    def inferred(self, column: str, name: str, relation: str) -> str:
+        """A column of the user's own. It stays text unless every value has one other type."""
+        if (seen := self._surveys.get(column)) is None:
+            return column
+        try:
+            value = self._read(column, name)
+        except InputError as error:
+            self.notes.append(Note(f"{error} Until then the column is text."))
+            return column
+        is_date = seen.notation is DATE
+        is_plain = (
+            f"_time_of({column}) = TIME '00:00'" if is_date else "v = round(v) AND abs(v) < 1e15"
+        )
+        ((unread, example, plain),) = self.db.rows(
+            f"""
+            SELECT count(*) FILTER (v IS NULL), min({column}) FILTER (v IS NULL),
+                bool_and({is_plain})
+            FROM (SELECT {column}, {value} AS v FROM (SELECT DISTINCT {column} FROM {relation}))
+            WHERE {column} IS NOT NULL
+            """
+        )
+        if unread:
+            self.notes.append(
+                Note(
+                    f"Column '{name}' is mostly {'dates' if is_date else 'numbers'}, but is kept "
+                    f"as text because of values such as '{example}'. If they mean that the value "
+                    "is missing, list them in `missing`.",
+                    "info",
+                )
+            )
+            return column
+        if is_date:
+            return value if plain else f"{value} + _time_of({column})"
+        return f"{value}::BIGINT" if plain else value
+
+    def declared(self, column: str, name: str, duckdb_type: str, standard: Field) -> str:
+        """A standard column. The SQL gives NULL for a value that does not fit."""
+        is_text, is_number = duckdb_type == "VARCHAR", is_numeric(duckdb_type)
+        match standard.type:
+            case "number" | "date" if is_text:
+                return self._read(column, name)
+            case "number" if is_number or duckdb_type == "BOOLEAN":
+                return f"CASE WHEN isfinite({column}::DOUBLE) THEN {column}::DOUBLE END"
+            case "date" if is_number:
+                return f"_number_as_date({column}::DOUBLE)"
+            case "date" if duckdb_type.startswith(("DATE", "TIMESTAMP")):
+                return f"{column}::DATE"
+            case "id" | "text" if is_number:
+                whole = f"TRY_CAST({column} AS HUGEINT)"
+                return f"if({column} = {whole}, {whole}::VARCHAR, {column}::VARCHAR)"
+            case "id":
+                return f"_id({column}::VARCHAR)"
+            case "text":
+                return f"{column}::VARCHAR"
+            case "geometry" if duckdb_type.startswith("GEOMETRY"):
+                return f"ST_AsWKB({column})::BLOB"
+            case "geometry" if is_text or duckdb_type == "BLOB":
+                return column
+        raise InputError(
+            f"Column '{name}' has type {duckdb_type}, which cannot serve as `{standard.name}`. "
+            "Map another column in `columns`."
+        )
+
+    def _read(self, column: str, name: str) -> str:
+        seen = self._surveys[column]
+        notation = seen.notation
+        context = {
+            convention
+            for other in self._surveys.values()
+            if other.notation is notation
+            for convention in other.evidence
+        }
+        if notation is NUMBER and "." in seen.examples.get("either", ""):
+            if self.delimiter == ";":
+                context -= {"."}  # "450.000" is found beside coordinates that have a point
+            elif self.delimiter == "," and not context:
+                context = {"."}
+        convention = seen.convention(name, getattr(self.source, notation.setting), context)
+        return f"{notation.readings[convention]}({column})"

@@ -1,0 +1,101 @@
+"""CSV and its relatives. Every cell is read as text, so that no leading zero is lost."""
+
+import csv
+import glob
+import re
+from collections import Counter
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import duckdb
+
+from storage import limits
+from storage.engine import literal
+from storage.errors import InputError
+from storage.readers import grid
+from storage.readers.encoding import as_utf8
+from storage.readers.sheet import Sheet, column_names, store
+from storage.source import Source
+from storage.warehouse import Warehouse
+
+_DELIMITERS = ("\t", ";", "|", ",")
+"""In order of preference, as cells hold commas far more often than they hold tabs."""
+
+_HEAD_BYTES = 2**21
+
+
+def read_delimited(db: Warehouse, path: Path, source: Source) -> Sheet:
+    path, notes = as_utf8(path, source.encoding, db.scratch)
+    csv.field_size_limit(limits.ROW_BYTES)
+    with path.open(encoding="utf-8") as text:
+        lines = text.read(_HEAD_BYTES).split("\n")[: grid.HEAD_ROWS]
+    if lines[0].lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
+        raise InputError("it is a web page or XML, not a table. Download the data again.")
+    delimiter = source.delimiter or _find_delimiter(lines)
+    sheet = None if source.matrix else _read_regular(db, path, delimiter, source)
+    sheet = sheet or grid.read_rows(db, _rows(path, delimiter), source)
+    return replace(sheet, delimiter=delimiter, notes=notes + sheet.notes)
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The delimiter that splits the most lines into one same number of cells."""
+    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
+        return declared[1]
+
+    def regularity(delimiter: str) -> tuple[int, int]:
+        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        return max(((count, width) for width, count in widths.items()), default=(0, 0))
+
+    best = max(_DELIMITERS, key=regularity)
+    return best if regularity(best)[0] else ","
+
+
+def _read_regular(db: Warehouse, path: Path, delimiter: str, source: Source) -> Sheet | None:
+    """Let DuckDB read the file, which it does fast, but only if every row is well formed."""
+    with closing(_rows(path, delimiter)) as rows:
+        head = list(islice(rows, max(grid.HEAD_ROWS, source.header_row or 0)))
+    start = grid.find_header(head, source)
+    header = head[start]
+    if grid.span(header) < len(header) or any("\n" in "".join(row) for row in head[: start + 1]):
+        return None
+    columns = ", ".join(f"{literal(name)}: 'VARCHAR'" for name in column_names(header))
+    relation = f"""read_csv(
+        {literal(glob.escape(str(path)))}, columns = {{{columns}}}, skip = {start + 1},
+        delim = {literal(delimiter)}, quote = '"', escape = '"', new_line = '\\n', header = false,
+        auto_detect = false, strict_mode = true, compression = 'none', hive_partitioning = false
+    )"""
+    with suppress(duckdb.InvalidInputException):
+        table = store(db, relation, source.missing)
+        return grid.without_footer(db, Sheet(table, notes=grid.title_notes(head[:start])))
+    return None
+
+
+def _rows(path: Path, delimiter: str) -> Generator[list[str], None, None]:
+    with path.open(encoding="utf-8", newline="") as text:
+        reader = csv.reader(
+            _padding_removed(text, delimiter),
+            delimiter=delimiter,
+            skipinitialspace=True,
+            strict=True,
+        )
+        line = 0
+        try:
+            for row in reader:
+                line = reader.line_num
+                yield row
+        except csv.Error as error:
+            raise InputError(
+                f"the row that starts on line {line + 1} has a stray or unclosed quotation mark "
+                f'({error}). Close the quotation, or write the mark twice ("") inside one.'
+            ) from None
+
+
+def _padding_removed(lines: Iterator[str], delimiter: str) -> Iterator[str]:
+    """Drop spaces after a closing quotation mark, and the end-of-file mark of old programs."""
+    padded = re.compile(rf'(?<!")" +(?={re.escape(delimiter)}|$)')
+    for line in lines:
+        yield (padded.sub('"', line) if '" ' in line else line).rstrip("\x1a")

@@ -1,0 +1,123 @@
+"""One file's rows in a temporary table, trimmed but not yet typed."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+
+from storage import limits
+from storage.engine import literal, quote
+from storage.errors import InputError
+from storage.notes import Note
+from storage.source import Source
+from storage.warehouse import Warehouse, temporary_name
+
+PROBLEM = "_problem"
+"""The column that says why a row could not be split into cells."""
+
+_RESERVED = {PROBLEM, "_file", "_row", "rowid", "row_id", "source_file"}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    table: str
+    label: str = ""
+    typed: bool = False
+    """Whether the format declares its types, so that text is meant as text."""
+    crs: str | None = None
+    delimiter: str | None = None
+    footer_rows: int = 0
+    """Totals and notes that were taken off the foot."""
+    notes: tuple[Note, ...] = ()
+
+
+Reader = Callable[[Warehouse, Path, Source], Sheet]
+
+
+def tidy_name(header: object) -> str:
+    return " ".join(str(header).replace("\ufeff", "").replace("\x00", "").split())
+
+
+def name_key(header: object) -> str:
+    """What two spellings of one header share."""
+    return tidy_name(header).casefold()
+
+
+def column_names(headers: Sequence[object]) -> list[str]:
+    """Headers made into distinct names. The second `Date` becomes `Date_2`."""
+    if len(headers) > limits.COLUMNS:
+        raise InputError(
+            f"it has {len(headers):,} columns, and the limit is {limits.COLUMNS:,}. If it is a "
+            "matrix of pairs, set `matrix`; otherwise check `delimiter`, or drop some columns."
+        )
+    names, taken = [], set(_RESERVED)
+    for position, header in enumerate(headers, 1):
+        name = stem = tidy_name(header) or f"column_{position}"
+        copy = 1
+        while name_key(name) in taken:
+            copy += 1
+            name = f"{stem}_{copy}"
+        taken.add(name_key(name))
+        names.append(name)
+    return names
+
+
+def store(db: Warehouse, relation: str, missing: Iterable[str]) -> str:
+    """Copy a relation, with text trimmed, missing marks as NULL and blank rows dropped."""
+    marks = ", ".join(literal(mark) for mark in ("", *missing))
+    columns = db.columns(relation)
+    columns.pop(PROBLEM, None)
+    problem = PROBLEM if PROBLEM in db.columns(relation) else "NULL::VARCHAR"
+    trimmed, cells = [], []
+    for name, kind in columns.items():
+        column = quote(name)
+        if kind == "VARCHAR":
+            trimmed.append(f"{_trim(column)} AS {column}")
+            cells.append(f"CASE WHEN {column} NOT IN ({marks}) THEN {column} END AS {column}")
+        else:
+            trimmed.append(column)
+            is_float = kind in ("DOUBLE", "FLOAT")
+            cells.append(f"nullif({column}, 'NaN') AS {column}" if is_float else column)
+    filled = " OR ".join(f"{quote(name)} IS NOT NULL" for name in (*columns, PROBLEM))
+    table = temporary_name("sheet")
+    db.con.execute(
+        f"""
+        CREATE TEMP TABLE {table} AS
+        SELECT * FROM (
+            SELECT {", ".join(cells)}, {PROBLEM}
+            FROM (SELECT {", ".join(trimmed)}, {problem} AS {PROBLEM} FROM {relation})
+        ) WHERE {filled}
+        """
+    )
+    return table
+
+
+def _trim(column: str) -> str:
+    return f"trim({column}, ' \t\n\u00a0\u2009\u202f\u200b\ufeff')"
+
+
+def store_batches(
+    db: Warehouse, schema: pa.Schema, batches: Iterable[pa.RecordBatch], missing: Iterable[str]
+) -> str:
+    """`store` for Arrow data, which is consumed a batch at a time."""
+    staging = temporary_name("batches")
+    with db.registered(schema.empty_table()) as empty:
+        db.con.execute(f"CREATE TEMP TABLE {staging} AS FROM {empty}")
+    for batch in batches:
+        with db.registered(pa.Table.from_batches([batch], schema)) as rows:
+            db.con.execute(f"INSERT INTO {staging} FROM {rows}")
+    table = store(db, staging, missing)
+    db.con.execute(f"DROP TABLE {staging}")
+    return table
+
+
+def store_columns(
+    db: Warehouse, headers: Sequence[object], arrays: Sequence[pa.Array], missing: Iterable[str]
+) -> str:
+    """`store` for whole columns in memory."""
+    if not arrays:
+        raise InputError("it has no columns. Export or download it again.")
+    plain = [array.cast(pa.string()) if pa.types.is_null(array.type) else array for array in arrays]
+    with db.registered(pa.table(plain, names=column_names(headers))) as rows:
+        return store(db, rows, missing)
