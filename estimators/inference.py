@@ -1,0 +1,39 @@
+"""Tests that several estimators share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+from storage.errors import IdentificationError
+
+FEW_CLUSTERS = 30
+"""With fewer than this, clustered errors tend to be too small."""
+
+
+@dataclass(frozen=True)
+class WaldTest:
+    statistic: float
+    """Chi-squared with `restrictions` degrees of freedom, when clusters are many."""
+    p_value: float
+    restrictions: int
+
+
+def wald_test(
+    estimates: NDArray[np.float64], covariance: NDArray[np.float64], clusters: int
+) -> WaldTest:
+    """Test that all the estimates are zero, under a clustered covariance.
+
+    The p-value is from Hotelling's F(q, G - q). The chi-squared one rejects far too often when
+    the restrictions, q, are not few beside the clusters, G.
+    """
+    q = len(estimates)
+    if q == 0 or clusters <= q or np.linalg.matrix_rank(covariance) < q:
+        raise IdentificationError(
+            f"a joint test of {q} coefficients needs more independent clusters than these "
+            f"{clusters} provide. Use smaller areas, or longer periods."
+        )
+    statistic = float(estimates @ np.linalg.solve(covariance, estimates))
+    ratio = statistic * (clusters - q) / (q * (clusters - 1))
+    return WaldTest(statistic, float(stats.f.sf(ratio, q, clusters - q)), q)

@@ -1,0 +1,1 @@
+"""Upzoning and permits, after Greenaway-McGrevy and Phillips (2023)."""

@@ -1,0 +1,103 @@
+"""Effects net of building that only moved, with intervals that allow for an uncertain trend.
+
+A dwelling that moves from control to treated land counts twice in beta. What the control side
+would have built is taken from its own trend, the line through phi[-T] and 0:
+
+    trend[t]    = -phi[-T] * t / T
+    adjusted[t] = beta[t] - 2 * (trend[t] - phi[t])
+
+The true counterfactual may lie anywhere in a fan around that line, of length M in the last period.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from estimators.permits.event_study import EventStudy
+from storage.errors import InputError
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    estimate: float
+    std_error: float
+    bias_per_length: float
+    """The worst bias for a set of length 1."""
+
+    def interval(self, length: float = 0.0, level: float = 0.95) -> tuple[float, float]:
+        """The fixed-length confidence interval for a set of this length."""
+        if length < 0:
+            raise InputError(f"A set's length cannot be negative, and {length} is.")
+        bias, error = length * self.bias_per_length, self.std_error
+        half = error * critical_value(bias / error, level) if error else bias
+        return self.estimate - half, self.estimate + half
+
+    def p_value(self, length: float = 0.0) -> float:
+        """One less the level at which the interval just reaches zero."""
+        if not self.std_error:
+            return np.nan
+        size, bias = abs(self.estimate), length * self.bias_per_length
+        return _tail(size / self.std_error, bias / self.std_error)
+
+    def breakdown_length(self, level: float = 0.95) -> float:
+        """The largest length whose interval excludes zero, or 0 if none does."""
+        low, high = self.interval(0, level)
+        if low <= 0 <= high:
+            return 0.0
+        if not self.bias_per_length:
+            return np.inf
+        longest = abs(self.estimate) / self.bias_per_length
+        if not self.std_error:
+            return longest
+        return float(brentq(lambda length: self.p_value(length) - (1 - level), 0, longest))
+
+
+def critical_value(x: float, level: float = 0.95) -> float:
+    """The `level` quantile of |N(x, 1)|."""
+    if not 0.5 < level < 1:
+        raise InputError(f"A confidence level lies between 0.5 and 1, and {level} does not.")
+    x = abs(x)
+    return float(brentq(lambda c: _tail(c, x) - (1 - level), x, x + ndtri((1 + level) / 2) + 1))
+
+
+def adjusted_effect(
+    study: EventStudy, weights: ArrayLike, share: float = 1.0, *, additive: bool = False
+) -> Adjusted:
+    """A weighted sum of the adjusted effects, with one weight for each period after the reference.
+
+    For one treated group, `share` is its share of treated permits before the reference. Groups'
+    effects sum to the whole only in their `additive` form.
+    """
+    t = study.steps
+    before, after = -t[0], t[-1]
+    if np.shape(weights) != (after,):
+        raise InputError(f"Give one weight for each of the {after} periods after the reference.")
+    w = np.concatenate([np.zeros(before + 1), np.asarray(weights, float)])
+    on_phi = (1 + share if additive else 2 * share) * w
+    on_phi[0] = 2 * share * (w @ t) / before
+    return Adjusted(*study.combine(on_phi, w), float(abs(share) * np.abs(w) @ t / after))
+
+
+def adjusted_path(
+    study: EventStudy, share: float = 1.0, *, additive: bool = False
+) -> list[Adjusted]:
+    """The adjusted effect, per area, in each period after the reference."""
+    return [adjusted_effect(study, w, share, additive=additive) for w in np.eye(study.steps[-1])]
+
+
+def net_units(study: EventStudy, share: float = 1.0, *, additive: bool = False) -> Adjusted:
+    """The adjusted effect over all areas and all periods after the reference."""
+    return adjusted_effect(study, np.full(study.steps[-1], study.areas), share, additive=additive)
+
+
+def gross_units(study: EventStudy) -> tuple[float, float]:
+    """The same sum of beta, with its standard error."""
+    return study.combine(np.zeros(len(study.steps)), np.where(study.steps > 0, study.areas, 0.0))
+
+
+def _tail(c: float, x: float) -> float:
+    """The chance that |N(x, 1)| exceeds c."""
+    return float(ndtr(x - c) + ndtr(-x - c))

@@ -1,0 +1,98 @@
+"""The event study on a balanced panel of areas, sides and periods.
+
+    units[i,j,t] = a[i,j] + phi[t] + beta[t] * treated[j] + e,    phi[0] = beta[0] = 0
+
+With the panel balanced, least squares gives means of differences from the reference period, so
+no design matrix is built.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from estimators.inference import WaldTest, wald_test
+from storage.errors import IdentificationError, InputError, listing
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class EventStudy:
+    steps: NDArray[np.int64]
+    """Periods since the reference: -T, ..., 0, ..., S."""
+    period_effects: Floats
+    """phi, for each step."""
+    effects: Floats
+    """beta, for each step."""
+    covariance: Floats
+    """Of phi and then beta, clustered by area."""
+    areas: int
+
+    @property
+    def n_obs(self) -> int:
+        return 2 * self.areas * len(self.steps)
+
+    @property
+    def period_effect_errors(self) -> Floats:
+        return np.sqrt(np.diag(self.covariance))[: len(self.steps)]
+
+    @property
+    def effect_errors(self) -> Floats:
+        return np.sqrt(np.diag(self.covariance))[len(self.steps) :]
+
+    def combine(self, on_phi: Floats, on_beta: Floats) -> tuple[float, float]:
+        """A linear combination of the coefficients, and its standard error."""
+        weights = np.concatenate([on_phi, on_beta])
+        estimate = on_phi @ self.period_effects + on_beta @ self.effects
+        return float(estimate), float(np.sqrt(max(weights @ self.covariance @ weights, 0)))
+
+    def pretrend_test(self) -> WaldTest:
+        """That beta is zero in every period before the reference."""
+        before = np.flatnonzero(self.steps < 0)
+        rows = len(self.steps) + before
+        return wald_test(self.effects[before], self.covariance[np.ix_(rows, rows)], self.areas)
+
+
+def event_study(panel: pd.DataFrame, reference: int) -> EventStudy:
+    """Fit a panel with the columns `area`, `treated`, `period` (consecutive integers), `units`."""
+    units, periods = _as_array(panel)
+    if not periods[0] < reference < periods[-1]:
+        raise IdentificationError(
+            "The reference period needs at least one period before it, for the trend, and one "
+            "after it. Move `reference`, or widen `window`."
+        )
+    areas, _, count = units.shape
+    if areas < 2:
+        raise IdentificationError("Errors clustered by area need at least two areas. Use more.")
+    change = units - units[:, :, [reference - periods[0]]]
+    by_area = np.hstack([change[:, 0], change[:, 1] - change[:, 0]])
+    # The small-sample factor of fixest and reghdfe; G / (G - 1) is in the sample covariance.
+    factor = (units.size - 1) / (units.size - 2 * (count - 1) - 1)
+    phi, beta = np.split(by_area.mean(axis=0), 2)
+    covariance = factor * np.cov(by_area, rowvar=False) / areas
+    return EventStudy(periods - reference, phi, beta, covariance, areas)
+
+
+def _as_array(panel: pd.DataFrame) -> tuple[Floats, NDArray[np.int64]]:
+    """Units by area, side and period."""
+    needed = ["area", "treated", "period", "units"]
+    if absent := [name for name in needed if name not in panel]:
+        raise InputError(f"The panel lacks {listing(absent)}. It needs {listing(needed)}.")
+    if panel.empty or panel[needed].isna().any(axis=None) or not np.isfinite(panel.units).all():
+        raise InputError(
+            "The panel is empty or has missing values. Fill cells with no permits with 0."
+        )
+    if not pd.api.types.is_integer_dtype(panel.period) or not panel.treated.isin([0, 1]).all():
+        raise InputError("The panel's `period` must be integers, and `treated` true or false.")
+    area, names = pd.factorize(panel.area)
+    first, count = int(panel.period.min()), int(np.ptp(panel.period)) + 1
+    cell = (2 * area + panel.treated.to_numpy(int)) * count + panel.period.to_numpy(int) - first
+    if len(panel) != len(names) * 2 * count or np.bincount(cell).max() > 1:
+        raise InputError(
+            "The panel needs exactly one row for each area, side and period. Sum repeated cells, "
+            "and fill absent ones with 0."
+        )
+    units = np.bincount(cell, panel.units.to_numpy(float)).reshape(len(names), 2, count)
+    return units.astype(np.float64), np.arange(first, first + count)

@@ -1,0 +1,96 @@
+"""Regressions with fixed effects, through pyfixest, as frozen results."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from storage.errors import ConvergenceError, IdentificationError, listing
+
+
+@dataclass(frozen=True)
+class Clustered:
+    by: ArrayLike
+
+
+@dataclass(frozen=True)
+class NeweyWest:
+    """Errors correlated over `lags` periods within a unit. The panel must have no gaps."""
+
+    unit: ArrayLike
+    time: ArrayLike
+    lags: int
+
+
+@dataclass(frozen=True)
+class Fit:
+    coefficients: pd.Series
+    """By the regressors' own names. One that was dropped as collinear is absent."""
+    covariance: pd.DataFrame
+    n_obs: int
+    dropped: int
+    """Rows left out: singletons and, for Poisson, groups that are always zero."""
+    df: float
+    """Degrees of freedom for t statistics."""
+
+    @property
+    def std_errors(self) -> pd.Series:
+        return pd.Series(np.sqrt(np.diag(self.covariance)), self.coefficients.index)
+
+    def require(self, names: Sequence[object]) -> None:
+        if absent := [name for name in names if name not in self.coefficients.index]:
+            raise IdentificationError(
+                f"{listing(absent)} cannot be told apart from the other terms and fixed effects."
+            )
+
+
+def regress(
+    outcome: ArrayLike,
+    regressors: pd.DataFrame,
+    effects: Sequence[ArrayLike],
+    errors: Clustered | NeweyWest,
+    family: Literal["linear", "poisson"] = "linear",
+) -> Fit:
+    """Users' names never reach a formula. Of collinear regressors, the later ones are dropped."""
+    import pyfixest
+
+    names = {f"x{position}": name for position, name in enumerate(regressors)}
+    data = pd.DataFrame(regressors.to_numpy(float), columns=list(names))
+    groups = {f"g{position}": _codes(effect) for position, effect in enumerate(effects)}
+    options: dict[str, Any]
+    if isinstance(errors, Clustered):
+        keys, options = {"unit": _codes(errors.by)}, {"vcov": {"CRV1": "unit"}}
+    else:
+        keys = {"unit": _codes(errors.unit), "time": np.asarray(errors.time)}
+        panel = {"panel_id": "unit", "time_id": "time", "lag": errors.lags}
+        options = {"vcov": "NW", "vcov_kwargs": panel}
+    if keys["unit"].max(initial=0) == 0:
+        raise IdentificationError("standard errors need at least two clusters. Use smaller areas.")
+    data = data.assign(y=np.asarray(outcome, float), **groups, **keys)
+    formula = f"y ~ {' + '.join(names)}" + (f" | {' + '.join(groups)}" if groups else "")
+
+    estimate = pyfixest.fepois if family == "poisson" else pyfixest.feols
+    try:
+        with warnings.catch_warnings(action="ignore"):  # what they report is in the result
+            model = estimate(formula, data, copy_data=False, **options)
+    except pyfixest.errors.NonConvergenceError as error:
+        raise ConvergenceError(f"The regression did not converge: {error}") from error
+    except (ValueError, np.linalg.LinAlgError) as error:
+        cause = " ".join(str(error).split())
+        raise IdentificationError(f"the regression has too little variation ({cause})") from error
+    kept = pd.Index([names.get(name, name) for name in model.coef().index], tupleize_cols=False)
+    return Fit(
+        pd.Series(model.coef().to_numpy(), kept),
+        pd.DataFrame(model._vcov, kept, kept),
+        int(model._N),
+        len(regressors) - int(model._N),
+        float(model._df_t),
+    )
+
+
+def _codes(labels: ArrayLike) -> NDArray[np.intp]:
+    return np.asarray(pd.factorize(np.asarray(labels))[0])

@@ -1,0 +1,1 @@
+"""Arrays in, equilibria out. Nothing here touches a database or a file."""

@@ -1,0 +1,1 @@
+"""Ibis queries over the warehouse, and the SQL views that analysts read."""

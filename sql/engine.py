@@ -1,0 +1,112 @@
+"""Running Ibis queries on the warehouse.
+
+Queries are built on unbound tables and compiled here. Ibis's own DuckDB backend would try to
+install the spatial extension from the network, and would turn stored geometry into blobs.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import ibis
+import pandas as pd
+import pyarrow as pa
+from ibis.backends.sql.compilers.base import SQLGlotCompiler
+from ibis.backends.sql.compilers.duckdb import DuckDBCompiler
+from ibis.backends.sql.datatypes import DuckDBType
+
+from storage.engine import qualified, quote
+from storage.guard import check_expression, user_sql
+from storage.tables import Table
+from storage.warehouse import Warehouse, temporary_name
+
+
+def table(db: Warehouse, path: str) -> ibis.Table:
+    """A stored table, given as `schema.name`, or a temporary one."""
+    schema, _, name = path.rpartition(".")
+    types = {column: _ibis_type(kind) for column, kind in db.columns(qualified(path)).items()}
+    return ibis.table(types, name=name, database=schema or None)
+
+
+def with_formulas(db: Warehouse, path: str, formulas: Mapping[str, str]) -> ibis.Table:
+    """A table with more columns, each the value of a SQL expression from the study file.
+
+    Name each after its key in the study file, which is what an error will call it.
+    """
+    present = {name.lower(): name for name in db.columns(qualified(path))}
+    hidden = [quote(present[name.lower()]) for name in formulas if name.lower() in present]
+    select = [f"* EXCLUDE ({', '.join(hidden)})" if hidden else "*"]
+    for name, text in formulas.items():
+        sql = check_expression(text).sql
+        with user_sql(f"`{name}`"):
+            db.rows(f"SELECT max(hash(v)) FROM (SELECT {sql} AS v FROM {qualified(path)})")
+        select.append(f"{sql} AS {quote(name)}")
+    view = temporary_name("formulas")
+    db.con.execute(f"CREATE TEMP VIEW {view} AS SELECT {', '.join(select)} FROM {qualified(path)}")
+    return table(db, view)
+
+
+def with_filters(db: Warehouse, path: str, filters: Mapping[str, str]) -> ibis.Table:
+    """`with_formulas` for conditions. One that is NULL for a row is false for it."""
+    strict = {name: f"({text}\n) IS TRUE" for name, text in filters.items()}
+    return with_formulas(db, path, strict)
+
+
+def view(db: Warehouse, query: ibis.Table) -> str:
+    """Name a query until the end of the step, so that it can stand where a table's path does."""
+    name = temporary_name("view")
+    db.con.execute(f"CREATE TEMP VIEW {name} AS {to_sql(query)}")
+    return name
+
+
+def cached(db: Warehouse, query: ibis.Table) -> ibis.Table:
+    """A query's result, computed once and kept until the end of the step."""
+    name = temporary_name("cached")
+    db.con.execute(f"CREATE TEMP TABLE {name} AS {to_sql(query)}")
+    return ibis.table(query.schema(), name=name)
+
+
+def to_sql(query: ibis.Table) -> str:
+    return str(SQLGlotCompiler.to_sqlglot(DuckDBCompiler(), query).sql("duckdb"))
+
+
+def fetch(db: Warehouse, query: ibis.Table) -> pd.DataFrame:
+    """A query's rows, with geometry as Shapely objects."""
+    return db.frame(to_sql(query))
+
+
+def scalar(db: Warehouse, value: ibis.Scalar) -> Any:
+    return db.value(to_sql(value.name("value").as_table()))
+
+
+def store(db: Warehouse, declared: Table, path: str, rows: ibis.Table | pd.DataFrame) -> None:
+    """Replace a table with a query's result, or with a frame."""
+    db.create(declared, path)
+    if isinstance(rows, pd.DataFrame):
+        db.append(declared, rows, path)
+    else:
+        db.con.execute(f"INSERT INTO {qualified(path)} BY NAME {to_sql(rows)}")
+
+
+def temporary(db: Warehouse, frames: Iterable[pd.DataFrame]) -> ibis.Table:
+    """One or more frames without geometry, as a table that lasts until the end of the step."""
+    name = temporary_name("frame")
+    for number, batch in enumerate(frames):
+        with db.registered(pa.Table.from_pandas(batch, preserve_index=False)) as rows:
+            verb = f"INSERT INTO {name}" if number else f"CREATE TEMP TABLE {name} AS"
+            db.con.execute(f"{verb} FROM {rows}")
+    return table(db, name)
+
+
+def batches(db: Warehouse, rows: ibis.Table, size: int = 2_500_000) -> Iterator[pd.DataFrame]:
+    """A source's rows in runs of `row_id`, so that memory does not grow with the source."""
+    last = scalar(db, rows.row_id.max()) or 0
+    for start in range(0, last + 1, size):
+        yield fetch(db, rows.filter(rows.row_id >= start, rows.row_id < start + size))
+
+
+def _ibis_type(duckdb_type: str) -> object:
+    """A user's column of a type that Ibis lacks can still be carried along."""
+    try:
+        return DuckDBType.from_string(duckdb_type)
+    except (KeyError, TypeError, ValueError):
+        return ibis.dtype("unknown")

@@ -1,0 +1,72 @@
+"""Traits of areas that may explain where displaced building came from."""
+
+import ibis
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from sql import engine
+from sql.assignment import shapes_of
+from sql.locate import NOWHERE, Floats, locate
+from storage.errors import InputError
+from storage.tables import Column, Table
+from storage.warehouse import Warehouse
+
+TRAITS = Table(
+    "derived",
+    "traits",
+    "Each area's traits. One that was not asked for is NULL.",
+    (
+        Column("area", "VARCHAR", "The area."),
+        Column("centre_m", "DOUBLE", "Manhattan distance from its centroid to the centre."),
+        Column("ramp_m", "DOUBLE", "Manhattan distance from its centroid to the nearest ramp."),
+        Column("outside_km2", "DOUBLE", "Its land outside the urban extent."),
+        Column(
+            "concentration_m",
+            "DOUBLE",
+            "Mean distance from its parcels to the nearest parcel of the other status.",
+        ),
+    ),
+)
+
+
+def area_traits(
+    db: Warehouse,
+    areas: ibis.Table,
+    centre: ibis.Table | None = None,
+    ramps: ibis.Table | None = None,
+    urban_extent: ibis.Table | None = None,
+    parcels: ibis.Table | None = None,
+) -> pd.DataFrame:
+    """`parcels` is a policy's `PARCELS` table; the other three are features."""
+    places = engine.fetch(db, areas.select("id", "geometry").order_by("id"))
+    shapes = places.geometry.to_numpy()
+    traits = pd.DataFrame({"area": places.id})
+    for name, features in (("centre_m", centre), ("ramp_m", ramps)):
+        if features is not None:
+            targets = KDTree(_centroids(shapes_of(db, features)))
+            traits[name] = targets.query(_centroids(shapes), p=1)[0]
+    if urban_extent is not None:
+        if not (extent := shapely.union_all(shapes_of(db, urban_extent))).area:
+            raise InputError("`traits.urban_extent` has no polygons. Name a source that has.")
+        traits["outside_km2"] = shapely.area(shapely.difference(shapes, extent)) / 1e6
+    if parcels is not None:
+        classed = engine.fetch(db, parcels.filter(parcels.treated.notnull()))
+        place = locate(classed.x.to_numpy(), classed.y.to_numpy(), shapes)
+        gaps = pd.Series(_distance_to_other_status(classed))
+        traits["concentration_m"] = gaps.groupby(place).mean().drop(NOWHERE, errors="ignore")
+    return traits
+
+
+def _centroids(shapes: object) -> Floats:
+    return np.asarray(shapely.get_coordinates(shapely.centroid(shapes)))
+
+
+def _distance_to_other_status(parcels: pd.DataFrame) -> Floats:
+    points, treated = parcels[["x", "y"]].to_numpy(), parcels.treated.to_numpy(bool)
+    distance_m = np.full(len(points), np.nan)
+    if treated.any() and not treated.all():
+        for side in (treated, ~treated):
+            distance_m[side] = KDTree(points[~side]).query(points[side])[0]
+    return distance_m
