@@ -1,0 +1,62 @@
+"""Finding every problem of a study and its files, without touching its warehouse."""
+
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from flows.execution import Execution
+from flows.freshness import Freshness
+from flows.inputs import find_inputs
+from flows.plan import Plan, problems_in
+from flows.publication import describe
+from flows.runners import DirectRunner
+from flows.steps import AnalysisStep, BuildStep, Outcome, Step, in_order
+from flows.study import validate
+from flows.study_file import AnyPath, StudyFile
+from storage.errors import InputError, LotlineError
+from storage.publishing import open_draft
+from storage.warehouse import Warehouse
+
+
+def check(study: AnyPath) -> None:
+    """Raise `InputError` with all of a study's problems, if it has any.
+
+    Sources are loaded and tables derived in a temporary warehouse, and each analysis reads its
+    data there. Nothing is estimated, so an analysis that builds on another is checked for its
+    settings alone.
+    """
+    file = StudyFile.read(study)
+    plan = Plan(validate(file))
+    steps = [step for step in plan.steps if not _builds_on_analysis(step)]
+    with (
+        tempfile.TemporaryDirectory(prefix="lotline-") as folder,
+        closing((db := open_draft(Path(folder), plan.study.memory_limit)).con),
+    ):
+        inputs = find_inputs(file, {}, downloads=Path(folder))
+        execution = Execution(db, Freshness(inputs, {}), DirectRunner())
+        execution.run([_without_solving(step) for step in steps])
+    failed = [result for result in execution.results.values() if result.status == "failed"]
+    problems = [*plan.problems, *(f"{describe(result)}: {result.message}" for result in failed)]
+    problems += [
+        f"sources.{name}: {error}"
+        for name, error in inputs.errors.items()
+        if f"source.{name}" not in {result.name for result in failed}
+    ]
+    if problems:
+        is_bad_input = all(result.is_bad_input for result in failed)
+        raise (InputError if is_bad_input else LotlineError)(problems_in(file.path.name, problems))
+
+
+def _builds_on_analysis(step: Step) -> bool:
+    return any(isinstance(need, AnalysisStep) for need in in_order(step.needs.values()))
+
+
+def _without_solving(step: Step) -> Step:
+    if not isinstance(step, AnalysisStep):
+        return step
+
+    def gather(db: Warehouse) -> Outcome:
+        step.gather(db)
+        return Outcome("its data can be read")
+
+    return BuildStep(name=step.name, label=step.label, needs=step.needs, build=gather)

@@ -1,0 +1,237 @@
+"""How many homes did a rezoning add, net of building that only moved?"""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import pandas as pd
+from pydantic import Field, model_validator
+
+from estimators import tidy
+from estimators.periods import Calendar, Frequency
+from estimators.permits import specs
+from estimators.permits.specs import COVARIANCE
+from estimators.permits.terms import Spec
+from flows import geography
+from flows.analysis import Analysis, Tables
+from flows.steps import Derived, Step, derive
+from sql import engine, panels
+from sql.traits import TRAITS, area_traits
+from storage.errors import InputError
+from storage.results import Findings, optional_spec
+from storage.settings import Settings
+from storage.tables import GEOMETRY, Column, Table
+from storage.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from flows.plan import Plan
+
+AREA_PERMITS = Table(
+    "results",
+    "area_permits",
+    "Dwellings permitted per period in each area, up to the reference and after it.",
+    (
+        Column("area", "VARCHAR", "The area."),
+        Column("control_before", "DOUBLE", "On control land, up to the reference."),
+        Column("control_after", "DOUBLE", "On control land, after it."),
+        Column("treated_before", "DOUBLE", "On treated land, up to the reference."),
+        Column("treated_after", "DOUBLE", "On treated land, after it."),
+        GEOMETRY,
+    ),
+)
+
+Period = int | str
+FurtherSpec = Literal["by_type", "by_group", "area_period", "poisson", "trend_break"]
+
+
+class Traits(Settings):
+    """Sources of features. `concentration` uses the policy's parcels."""
+
+    centre: str | None = None
+    ramps: str | None = None
+    urban_extent: str | None = None
+    concentration: bool = False
+
+
+@dataclass(frozen=True)
+class Data:
+    panels: Mapping[str, pd.DataFrame]
+    """By role: `panel`, `by_type`, `by_group`, and `policy=NAME`."""
+    areas: pd.DataFrame
+    traits: pd.DataFrame | None
+    known: Findings
+
+
+class PermitEventStudy(Analysis):
+    permits: str = "permits"
+    areas: str = "areas"
+    policy: str
+    date: datetime.date | None = None
+    reference: Period | None = None
+    window: tuple[Period, Period] | None = None
+    frequency: Frequency = "year"
+    set_lengths: tuple[Annotated[float, Field(ge=0)], ...] = ()
+    level: float = Field(0.95, gt=0.5, lt=1)
+
+    specs: tuple[FurtherSpec, ...] = ()
+    other_references: tuple[Period, ...] = ()
+    other_policies: tuple[str, ...] = ()
+    traits: Traits | None = None
+
+    writes = (COVARIANCE, AREA_PERMITS)
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.frequency)
+
+    @model_validator(mode="after")
+    def _real_periods(self) -> Self:
+        window = self.calendar.between(*self.window) if self.window else None
+        for label in (self.reference, *self.other_references):
+            index = None if label is None else self.calendar.index(label)
+            if window and index is not None and index not in window[1:-1]:
+                raise ValueError(
+                    f"the reference period {label} must lie inside `window`, with a period on "
+                    "each side of it."
+                )
+        if self.traits == Traits():
+            raise ValueError("`traits` names none. Add `centre`, `ramps` or another of its keys.")
+        return self
+
+    # Planning
+
+    def needs(self, name: str, plan: Plan) -> dict[str, Step]:
+        policy, areas = plan.policy(self.policy), plan.areas(self.areas)
+        permits = plan.source(self.permits, "permits")
+        if "by_group" in self.specs and not policy.groups:
+            raise InputError(f"the spec 'by_group' needs `groups` in policy '{self.policy}'.")
+
+        def panel(policy: str, split: panels.Split | None, *suffix: str) -> Step:
+            placed = geography.assignment(plan, permits, areas, policy)
+            needs = {"permits": permits, "areas": areas, "assignment": placed}
+            build = partial(self._panel, {role: need.table for role, need in needs.items()}, split)
+            settings = self.model_dump(mode="json", include={"window", "frequency"})
+            return derive(panels.PANEL, [name, *suffix], build, needs, settings)
+
+        needs = {"panel": panel(self.policy, None), "land": plan.land(self.policy)}
+        needs |= needs["panel"].needs
+        needs |= {f"policy={p}": panel(p, None, "policy", p) for p in self.other_policies}
+        needs |= {"by_type": panel(self.policy, "type", "type")} if "by_type" in self.specs else {}
+        needs |= (
+            {"by_group": panel(self.policy, "group", "group")} if "by_group" in self.specs else {}
+        )
+        if geography.parcels_of(plan, self.policy):
+            needs["land_shares"] = geography.land_shares(plan, self.policy)
+        if self.traits:
+            needs["traits"] = self._traits_step(name, plan, self.traits)
+        return needs
+
+    def resolved(self, plan: Plan) -> Self:
+        """The reference is by default the last period that ends before the policy."""
+        day, reference = self.date or plan.policy(self.policy).date, self.reference
+        if reference is None:
+            if day is None:
+                raise InputError("give it a `reference` period, or give its policy a `date`.")
+            reference = self.calendar.label(self.calendar.of(day) - 1)
+        return self.model_copy(update={"reference": reference, "date": day})
+
+    def _panel(self, tables: Tables, split: panels.Split | None, db: Warehouse) -> Derived:
+        permits = engine.table(db, tables["permits"])
+        if split == "type" and "type" not in permits.columns:
+            raise InputError(
+                f"The spec 'by_type' needs a `type` column in '{self.permits}'. Map one."
+            )
+        rows = panels.dated(db, tables["permits"], tables["assignment"], self.calendar)
+        window = self._window(panels.Coverage.of(db, permits.date))
+        areas = engine.table(db, tables["areas"])
+        return Derived(panels.panel(db, rows, areas, self.calendar, window, split))
+
+    def _window(self, coverage: panels.Coverage) -> range:
+        return coverage.window(
+            self.calendar, self.calendar.between(*self.window) if self.window else None
+        )
+
+    def _traits_step(self, name: str, plan: Plan, traits: Traits) -> Step:
+        features = traits.model_dump(exclude={"concentration"}, exclude_none=True)
+        needs = {
+            role: plan.source(source, "features", "zones") for role, source in features.items()
+        }
+        needs["areas"] = plan.areas(self.areas)
+        if traits.concentration:
+            needs["parcels"] = geography.parcel_classes(plan, self.policy)
+
+        def build(db: Warehouse) -> Derived:
+            given = {role: engine.table(db, need.table) for role, need in needs.items()}
+            return Derived(area_traits(db, **given))
+
+        return derive(TRAITS, [name], build, needs)
+
+    # Reading
+
+    def gather(self, db: Warehouse, tables: Tables) -> Data:
+        frames = {}
+        for role in (r for r in tables if r == "panel" or r.startswith(("by_", "policy="))):
+            table = engine.table(db, tables[role])
+            query = table.select("area", "treated", "part", "units", period=table.period_index)
+            frames[role] = engine.fetch(db, query)
+        coverage = panels.Coverage.of(db, engine.table(db, tables["permits"]).date)
+        window = self._window(coverage)
+        permits = panels.dated(db, tables["permits"], tables["assignment"], self.calendar)
+        known = Findings(
+            notes=list(coverage.partial_periods(self.calendar, window)),
+            exclusions=panels.exclusions(db, permits, window),
+        )
+        if "land_shares" in tables:
+            shares = engine.table(db, tables["land_shares"])
+            share = engine.scalar(db, shares.share.sum(where=shares.treated).fill_null(0))
+            known += Findings([tidy.rows("share_upzoned", share)])
+        areas = engine.table(db, tables["areas"])
+        traits = engine.fetch(db, engine.table(db, tables["traits"])) if self.traits else None
+        return Data(
+            frames, engine.fetch(db, areas.select("geometry", area=areas.id)), traits, known
+        )
+
+    # Estimating
+
+    def solve(self, data: Data) -> Findings:
+        panel, calendar = data.panels["panel"], self.calendar
+        reference = calendar.index(self.reference or "")
+        main = Spec("main", calendar, reference, self.level, sorted(set(self.set_lengths)))
+        means = _area_means(panel, reference).merge(data.areas, on="area")
+        found = data.known + specs.study(main, panel)
+        found += Findings(
+            tables={AREA_PERMITS: means}, notes=list(specs.warnings(main, panel, self.date))
+        )
+        for name, estimate in self._further_specs(data):
+            found += optional_spec(name, partial(estimate, replace(main, name=name)))
+        return found
+
+    def _further_specs(self, data: Data) -> Iterator[tuple[str, Callable[[Spec], Findings]]]:
+        panel = data.panels["panel"]
+        for index in sorted(set(map(self.calendar.index, self.other_references))):
+            name = f"reference={self.calendar.label(index)}"
+            yield name, partial(specs.rebased, panel=panel, reference=index)
+        for role, rows in data.panels.items():
+            if role.startswith("policy="):
+                yield role, partial(specs.study, panel=rows)
+            elif role == "by_type":
+                for kind, part in rows.groupby("part"):
+                    yield f"type={kind}", partial(specs.study, panel=part)
+            elif role == "by_group":
+                for group in sorted(rows.part.dropna().unique()):
+                    yield f"group={group}", partial(specs.of_group, panel=rows, group=group)
+        for name in specs.REGRESSIONS:
+            if name in self.specs:
+                yield name, partial(specs.regression, panel=panel)
+        if data.traits is not None:
+            yield "traits", partial(specs.explained, panel=panel, traits=data.traits)
+
+
+def _area_means(panel: pd.DataFrame, reference: int) -> pd.DataFrame:
+    side = panel.treated.map({True: "treated", False: "control"})
+    when = (panel.period > reference).map({True: "_after", False: "_before"})
+    return panel.pivot_table("units", "area", side + when).reset_index()
