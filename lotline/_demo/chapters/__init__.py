@@ -1,0 +1,1 @@
+"""The parts of the demo; see `lotline._demo.chapter`."""

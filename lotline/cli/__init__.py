@@ -1,0 +1,49 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import logging
+import os
+import sys
+
+import typer
+
+from lotline.cli import querying, running, starting
+from storage.errors import LotlineError
+
+app = typer.Typer(
+    name="lotline",
+    help="What a zoning or place-based policy did, and what the next one would do.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for commands in (starting.commands, running.commands, querying.commands):
+    app.add_typer(commands)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"lotline {version('lotline')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # announces its font cache
+
+
+def main() -> None:
+    try:
+        app()
+    except LotlineError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""Charts, maps and the HTML report, drawn from what a warehouse holds."""

@@ -1,0 +1,91 @@
+"""The report: one HTML file that needs nothing else."""
+
+import logging
+import warnings
+from contextlib import closing
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+import jinja2
+import matplotlib
+
+from reports.blocks import Section, Table
+from reports.charts import STYLE
+from reports.stored import Stored, stored_analyses
+from storage.atomic import replacing
+from storage.crs import WorkingCrs, parse_crs
+from storage.meta import NOTES, RUNS, SOURCES
+from storage.publishing import open_published
+from storage.warehouse import Warehouse
+
+log = logging.getLogger("lotline")
+
+
+@dataclass(frozen=True)
+class Chapter:
+    stored: Stored
+    section: Section
+    warnings: list[str]
+    remarks: list[str]
+    exclusions: Table
+
+
+def write_report(warehouse: Path, target: Path) -> Path:
+    with closing(open_published(warehouse)) as con:
+        page = render(Warehouse(con))
+    with replacing(target) as draft:
+        draft.write_text(page, encoding="utf-8")
+    return target
+
+
+def render(db: Warehouse) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    sources = db.frame(
+        f"""
+        SELECT source AS "Source", kind AS "Kind", rows_read AS "Rows", loaded AS "Loaded",
+            filtered AS "Filtered", rejected AS "Rejected", repaired AS "Repaired"
+        FROM {SOURCES.path} ORDER BY source
+        """
+    )
+    working = WorkingCrs.of(db)
+    return templates.get_template("report.html").render(
+        run=db.frame(f"FROM {RUNS.path} ORDER BY run_id DESC LIMIT 1").iloc[0],
+        description=db.get_property("description"),
+        crs=parse_crs(working.crs).name if working else None,
+        chapters=[_chapter(stored) for stored in stored_analyses(db)],
+        sources=Table.of(sources, "Every row is loaded, filtered out by the study, or rejected."),
+        notes=db.rows(
+            f"SELECT step, level, message FROM {NOTES.path} WHERE NOT prefix(step, 'analysis.') "
+            "ORDER BY level DESC, step"
+        ),
+    )
+
+
+def _chapter(stored: Stored) -> Chapter:
+    notes: dict[str, list[str]] = {"warning": [], "info": []}
+    for spec, level, message in stored.notes.fillna("main").itertuples(index=False):
+        notes[level].append(message if spec == "main" else f"{spec}: {message}")
+    headers = {"spec": "Spec", "reason": "Reason", "count": "Count"}
+    exclusions = Table.of(stored.exclusions.rename(columns=headers), "What was left out.")
+    return Chapter(stored, _section(stored), notes["warning"], notes["info"], exclusions)
+
+
+def _section(stored: Stored) -> Section:
+    if stored.run_id is None:
+        return Section("No results", "This analysis has no results yet.")
+    try:
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+            section: Section = import_module(f"reports.sections.{stored.method}").section(stored)
+    except Exception:
+        # The results are published by now, and the other analyses still deserve their report.
+        log.exception("The report's section on %s could not be drawn.", stored.name)
+        return Section("Not drawn", "This section could not be drawn. Its results are stored.")
+    return section

@@ -1,0 +1,29 @@
+"""Numbers as a reader wants them."""
+
+import math
+from numbers import Integral
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To about `digits` significant figures, keeping every digit before the point."""
+    if isinstance(value, Integral) or value == 0:
+        text = f"{int(value):,}"
+    elif not math.isfinite(value):
+        text = "unknown" if math.isnan(value) else "\u221e" if value > 0 else "-\u221e"
+    elif abs(value) < 1e-5:
+        text = f"{value:.1e}"
+    else:
+        text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return text.replace("-", "\u2212")
+
+
+def percent(share: float, digits: int = 3) -> str:
+    return f"{number(100 * share, digits)}%"
+
+
+def probability(p: float) -> str:
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def interval(low: float, high: float, level: float = 0.95) -> str:
+    return f"{100 * level:g}% interval {number(low)} to {number(high)}"

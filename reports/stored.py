@@ -1,0 +1,91 @@
+"""One analysis's stored results, which are all that its section of the report may draw on."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from storage.engine import qualified, quote
+from storage.meta import ANALYSES, ESTIMATES, EXCLUSIONS, NOTES, STEPS
+from storage.warehouse import Warehouse
+
+
+@dataclass(frozen=True)
+class Stored:
+    db: Warehouse
+    name: str
+    method: str
+    run_id: int | None
+    stale_because: str | None
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The analysis's keys as it ran, with defaults filled in."""
+        return self._step("settings")
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return self.table(ESTIMATES.name)
+
+    @property
+    def specs(self) -> list[str]:
+        return list(self.estimates.spec.unique())
+
+    def rows(self, term: str, spec: str = "main") -> pd.DataFrame:
+        rows = self.estimates
+        return rows[(rows.term == term) & (rows.spec == spec)].sort_values(["step", "period"])
+
+    def one(self, term: str, spec: str = "main") -> Any:
+        """The row of a scalar, or None if it was not estimated."""
+        rows = self.rows(term, spec)
+        return None if rows.empty else rows.iloc[0]
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Its rows of `results.NAME`; none if it wrote none."""
+        if not self.db.exists(f"results.{name}"):
+            return pd.DataFrame()
+        return self.db.frame(
+            f"SELECT * EXCLUDE (run_id, analysis) FROM results.{quote(name)} "
+            "WHERE analysis = ? AND run_id = ?",
+            self.name,
+            self.run_id,
+        )
+
+    def input(self, role: str, *columns: str) -> pd.DataFrame | None:
+        """The source or derived table that it read under a role.
+
+        None if it had no such role; or if it is stale, as the table may have moved on since.
+        """
+        path = self._step("needs").get(role)
+        if self.stale_because or not path or not self.db.exists(path):
+            return None
+        return self.db.frame(
+            f"SELECT {', '.join(map(quote, columns)) or '*'} FROM {qualified(path)}"
+        )
+
+    @property
+    def notes(self) -> pd.DataFrame:
+        return self.db.frame(
+            f"SELECT spec, level, message FROM {NOTES.path} WHERE step = ?", f"analysis.{self.name}"
+        )
+
+    @property
+    def exclusions(self) -> pd.DataFrame:
+        return self.db.frame(
+            f"SELECT spec, reason, count FROM {EXCLUSIONS.path} WHERE analysis = ?", self.name
+        )
+
+    def _step(self, column: str) -> dict[str, Any]:
+        text = self.db.value(
+            f"SELECT {column} FROM {STEPS.path} WHERE step = ? AND run_id = ?",
+            f"analysis.{self.name}",
+            self.run_id,
+        )
+        return dict(json.loads(text or "{}"))
+
+
+def stored_analyses(db: Warehouse) -> list[Stored]:
+    query = f"SELECT analysis, method, run_id, reason FROM {ANALYSES.path} ORDER BY position"
+    return [Stored(db, *row) for row in db.rows(query)]
