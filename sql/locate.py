@@ -104,7 +104,7 @@ def locate(x: Floats, y: Floats, shapes: Shapes) -> Indices:
 def _expand(starts: Indices, counts: Indices) -> Indices:
     """The ranges from each start, joined end to end."""
     offsets = np.repeat(starts - (np.cumsum(counts) - counts), counts)
-    return np.arange(len(offsets)) + offsets
+    return np.asarray(np.arange(len(offsets)) + offsets)
 
 
 def _rings(polygon: shapely.Polygon) -> tuple[Floats, Indices]:
