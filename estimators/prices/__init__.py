@@ -1,0 +1,1 @@
+"""What a policy did to sale prices, and prices at constant quality."""

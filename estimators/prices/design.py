@@ -1,0 +1,83 @@
+"""The outcomes and the traits of sales, as the columns of a regression."""
+
+from collections.abc import Sequence
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from estimators.least_squares import Floats, codes, dummies
+from storage.errors import InputError, listing, suggest
+
+Outcome = Literal["price_per_area", "log_price_per_area", "price", "log_price"]
+
+
+def is_log(outcome: str) -> bool:
+    return outcome.startswith("log_")
+
+
+def is_per_area(outcome: str) -> bool:
+    return outcome.endswith("_per_area")
+
+
+def outcome_of(sales: pd.DataFrame, outcome: Outcome) -> Floats:
+    if outcome not in get_args(Outcome):
+        raise InputError(f"'{outcome}' is not an outcome. {suggest(outcome, get_args(Outcome))}")
+    needed = ["price", "floor_area"] if is_per_area(outcome) else ["price"]
+    require(sales, needed)
+    for name in needed:
+        if not pd.api.types.is_numeric_dtype(sales[name]) or not (sales[name] > 0).all():
+            raise InputError(f"`{name}` must be a positive number. Drop the sales where it is not.")
+    value = sales.price.to_numpy(float)
+    value = value / sales.floor_area.to_numpy(float) if is_per_area(outcome) else value
+    return np.asarray(np.log(value) if is_log(outcome) else value)
+
+
+def require(sales: pd.DataFrame, columns: Sequence[str]) -> None:
+    """Refuse a frame that lacks one of the columns, or has a gap in one."""
+    if absent := [name for name in columns if name not in sales]:
+        raise InputError(f"The sales lack {listing(absent)}. They need {listing(columns, 9)}.")
+    if sales.empty:
+        raise InputError("There are no sales. Check how they were selected.")
+    if gaps := [name for name in columns if sales[name].replace([np.inf, -np.inf], np.nan).hasnans]:
+        raise InputError(f"{listing(gaps)} must have no missing or infinite values. Drop them.")
+
+
+def aligned(traits: pd.DataFrame | None, sales: pd.DataFrame) -> pd.DataFrame:
+    """Traits that are complete and have a row for each sale; by default, none."""
+    if traits is None or traits.columns.empty:
+        return pd.DataFrame(index=sales.index)
+    if not traits.index.equals(sales.index) or traits.columns.has_duplicates:
+        raise InputError("The controls need the index of the sales, and each its own name.")
+    require(traits, list(traits))
+    return traits
+
+
+def is_numeric(trait: pd.Series) -> bool:
+    return bool(pd.api.types.is_any_real_numeric_dtype(trait))
+
+
+def trait_columns(traits: pd.DataFrame, degree: int = 3) -> list[Floats | sparse.csr_array]:
+    """A block for each trait: a polynomial if it is a number, and otherwise dummies."""
+    return [
+        polynomial(trait.to_numpy(float), degree) if is_numeric(trait) else dummies(codes(trait))
+        for _, trait in traits.items()
+    ]
+
+
+def polynomial(values: Floats, degree: int) -> Floats:
+    """Orthogonal columns that, with a constant, span the powers of `values` up to `degree`.
+
+    Raw powers of a lot size differ by twelve orders of magnitude, and are nearly collinear.
+    """
+    basis, centred = [np.ones(len(values))], values - values.mean()
+    for _ in range(degree if np.ptp(values) else 0):
+        column = centred * basis[-1]
+        size = column.std()
+        for earlier in basis * 2:  # a second pass removes what rounding left of the first
+            column -= (column @ earlier) / len(values) * earlier
+        if column.std() <= 1e-9 * size or not size:
+            break  # there are too few distinct values for a higher power
+        basis.append(column / column.std())
+    return np.column_stack(basis[1:]) if len(basis) > 1 else np.empty((len(values), 0))

@@ -1,0 +1,138 @@
+"""Prices at constant quality.
+
+    y = eta[area] + tau[period] + f(traits) + e     Delventhal, Kwon and Parkhomenko, equation 26
+    y = eta[area, period] + f(traits) + e           Alves, Burton and Fleitas, section 6.1
+
+The level of a fixed effect is arbitrary. What is reported is the fitted outcome at the mean of
+every other column, which no relabelling or reordering changes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from estimators.least_squares import Codes, Floats, Solution, codes, dummies, least_squares
+from estimators.prices.design import Outcome, aligned, is_log, outcome_of, require, trait_columns
+
+
+@dataclass(frozen=True)
+class HedonicIndex:
+    prices: pd.DataFrame
+    """For each area, or area and period, with a sale: `price` in levels, whatever the outcome;
+    `price_index`, the price over `mean_price`; `std_error` of the price; and `sales`."""
+    periods: pd.DataFrame | None
+    """The same for each period, over all areas. None where areas have their own periods."""
+    mean_price: float
+    """Over the sales that were used; a geometric mean if the outcome is a log."""
+    r_squared: float
+    n_obs: int
+    unlinked: int
+    """Sales left out, because no chain of shared periods links their area to the rest."""
+    confounded: tuple[str, ...]
+    """Traits that the fixed effects hide, in whole or part. Their value stays in the prices."""
+
+
+def area_prices(
+    sales: pd.DataFrame,
+    controls: pd.DataFrame | None = None,
+    *,
+    outcome: Outcome = "log_price_per_area",
+    degree: int = 3,
+) -> HedonicIndex:
+    """Each area's price for the mean dwelling in the mean period, and each period's likewise.
+
+    `sales` has `area`, `period`, `price` and `floor_area`; `controls` has the same index.
+    """
+    require(sales, ["area", "period"])
+    y, traits = outcome_of(sales, outcome), aligned(controls, sales)
+    linked = _largest_linked_set(codes(sales.area), codes(sales.period))
+    sales, y, traits = sales[linked], y[linked], traits[linked]
+    blocks, period = trait_columns(traits, degree), codes(sales.period)
+    fit = least_squares(y, [*blocks, dummies(period)], codes(sales.area))
+
+    counts = np.bincount(period)
+    contrasts = np.zeros((len(counts), len(fit.coefficients)))
+    contrasts[:, -len(counts) :] = np.eye(len(counts)) - counts / len(y)
+    levels = y.mean() + np.where(fit.identifies(contrasts), contrasts @ fit.coefficients, np.nan)
+    periods = _table(sales[["period"]], levels, _errors(fit, contrasts, len(y)), y, outcome)
+    return _index(fit, sales[["area"]], y, outcome, traits, blocks, periods, int((~linked).sum()))
+
+
+def area_period_prices(
+    sales: pd.DataFrame,
+    controls: pd.DataFrame | None = None,
+    *,
+    outcome: Outcome = "price_per_area",
+    degree: int = 3,
+) -> HedonicIndex:
+    """The price of the mean dwelling in each area and period that has a sale.
+
+    `sales` has `area`, `period`, `price` and `floor_area`; `controls` has the same index.
+    """
+    require(sales, ["area", "period"])
+    y, traits = outcome_of(sales, outcome), aligned(controls, sales)
+    blocks, period = trait_columns(traits, degree), codes(sales.period)
+    fit = least_squares(y, blocks, codes(codes(sales.area) * (period.max() + 1) + period))
+    return _index(fit, sales[["area", "period"]], y, outcome, traits, blocks, None, 0)
+
+
+def _index(
+    fit: Solution,
+    keys: pd.DataFrame,
+    y: Floats,
+    outcome: Outcome,
+    traits: pd.DataFrame,
+    blocks: Sequence[Floats | sparse.csr_array],
+    periods: pd.DataFrame | None,
+    unlinked: int,
+) -> HedonicIndex:
+    typical = np.asarray(fit.design.x.sum(axis=0)) / len(y)
+    gaps = typical - fit.design.means.toarray()
+    levels = fit.effects + typical @ fit.coefficients
+    errors = _errors(fit, gaps, np.bincount(fit.design.group))
+
+    # A blind spot matters only if it moves the prices, and then it does so through its traits.
+    unseen = (gaps / fit.scale) @ fit.blind_spots
+    blame = np.einsum("ij,jk,ik->i", fit.blind_spots, unseen.T @ unseen, fit.blind_spots)
+    owners = np.repeat(list(map(str, traits)), [block.shape[1] for block in blocks])
+    hidden = owners[blame[: len(owners)] > 1e-12 / len(y)]
+    return HedonicIndex(
+        _table(keys, levels, errors, y, outcome),
+        periods,
+        float(np.exp(y.mean()) if is_log(outcome) else y.mean()),
+        float(1 - fit.residuals.var() / y.var()) if np.ptp(y) else np.nan,
+        len(y),
+        unlinked,
+        tuple(dict.fromkeys(map(str, hidden))),
+    )
+
+
+def _errors(fit: Solution, contrasts: Floats, sales: Codes | int) -> Floats:
+    """Of a mean of so many sales plus a combination of coefficients, with independent errors."""
+    variance = fit.residuals @ fit.residuals / fit.spare_rows if fit.spare_rows else np.nan
+    return np.asarray(np.sqrt(variance * (1 / sales + (contrasts @ fit.bread * contrasts).sum(1))))
+
+
+def _table(
+    keys: pd.DataFrame, levels: Floats, errors: Floats, y: Floats, outcome: Outcome
+) -> pd.DataFrame:
+    rows = keys.groupby(list(keys)).size().reset_index(name="sales")
+    if is_log(outcome):
+        price, index = np.exp(levels), np.exp(levels - y.mean())
+        return rows.assign(price=price, price_index=index, std_error=price * errors)
+    return rows.assign(price=levels, price_index=levels / y.mean(), std_error=errors)
+
+
+def _largest_linked_set(area: Codes, period: Codes) -> NDArray[np.bool_]:
+    links = dummies(area).T @ dummies(period)
+    graph = sparse.block_array([[None, links], [links.T, None]])
+    part = connected_components(graph, directed=False)[1][area]
+    sizes = np.bincount(part)
+    # Of sets of equal size, the one with the earliest period, so that labels decide nothing.
+    is_largest = sizes[part] == sizes.max()
+    return np.asarray(part == part[is_largest][period[is_largest].argmin()])

@@ -1,0 +1,190 @@
+"""What does the same dwelling cost in each area, and in each period?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+import shapely
+from pydantic import Field
+
+from estimators import tidy
+from estimators.periods import Calendar, Frequency
+from estimators.prices.design import Outcome
+from estimators.prices.hedonic import HedonicIndex, area_period_prices, area_prices
+from flows import geography
+from flows.analysis import Tables
+from flows.sales import SalesAnalysis
+from flows.steps import Step
+from sql import engine
+from sql import sales as queries
+from sql.locate import locate
+from storage.errors import InputError, listing
+from storage.notes import Exclusion, Note
+from storage.results import Findings
+from storage.tables import GEOMETRY, Column, Table
+from storage.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from flows.plan import Plan
+
+_AREA = Column("area", "VARCHAR", "The area.")
+_PRICE = Column(
+    "price",
+    "DOUBLE",
+    "Price of the mean dwelling, in levels: per unit of floor area, unless the outcome is the "
+    "whole price. NULL where there is none.",
+)
+_MEASURES = (
+    _PRICE,
+    Column("price_index", "DOUBLE", "The price over the mean price of all sales."),
+    Column("std_error", "DOUBLE", "Of the price, if sales' errors are independent."),
+    Column("sales", "BIGINT", "Its own sales that were used."),
+)
+PRICES = Table("derived", "prices", "Each area's price at constant quality.", (_AREA, _PRICE))
+AREA_PRICES = Table(
+    "results",
+    "area_prices",
+    "Each area's price at constant quality, in the mean period.",
+    (
+        _AREA,
+        *_MEASURES,
+        Column("coarser_area", "VARCHAR", "The larger area whose price it takes, if it does."),
+        GEOMETRY,
+    ),
+)
+AREA_PERIOD_PRICES = Table(
+    "results",
+    "area_period_prices",
+    "The price at constant quality in each area and period that has a sale.",
+    (_AREA, Column("period", "VARCHAR", "The period's label."), *_MEASURES),
+)
+
+
+@dataclass(frozen=True)
+class Data:
+    sales: pd.DataFrame
+    controls: pd.DataFrame
+    areas: pd.DataFrame
+    """`area`, `geometry`, and the `coarser_area` that it lies in, if any."""
+    exclusions: list[Exclusion]
+
+
+class Hedonic(SalesAnalysis):
+    outcome: Outcome = "log_price_per_area"
+    effects: Literal["area", "area_period"] = "area"
+    frequency: Frequency = "month"
+    degree: int = Field(3, ge=1, le=5)
+    coarser_areas: str | None = None
+    min_sales: int = Field(5, ge=1)
+
+    writes = (PRICES, AREA_PRICES, AREA_PERIOD_PRICES)
+    provides = {"prices": PRICES}  # noqa: RUF012
+
+    def needs(self, name: str, plan: Plan) -> dict[str, Step]:
+        sales, areas = plan.source(self.sales, "sales"), plan.areas(self.areas)
+        placed = geography.assignment(plan, sales, areas)
+        coarser = {"coarser": plan.areas(self.coarser_areas)} if self.coarser_areas else {}
+        return {"sales": sales, "areas": areas, "assignment": placed, **coarser}
+
+    def gather(self, db: Warehouse, tables: Tables) -> Data:
+        rows = queries.screened(db, tables["sales"], tables["assignment"], self.screen)
+        sales, controls = queries.usable(db, rows)
+        areas = _places(db, tables["areas"]).assign(coarser_area=None)
+        if "coarser" in tables:
+            coarser = _places(db, tables["coarser"])
+            inside = shapely.point_on_surface(areas.geometry.to_numpy())
+            found = locate(*shapely.get_coordinates(inside).T, coarser.geometry.to_numpy())
+            areas["coarser_area"] = coarser.area.reindex(found).to_numpy()
+        return Data(sales, controls, areas, queries.exclusions(db, rows))
+
+    def solve(self, data: Data) -> Findings:
+        calendar = Calendar(self.frequency)
+        sales = data.sales.assign(period=data.sales.month // calendar.months)
+        index = area_prices(sales, data.controls, outcome=self.outcome, degree=self.degree)
+        areas = data.areas.merge(index.prices, how="left", on="area").fillna({"sales": 0})
+        areas = self._with_coarser(areas, sales, data.controls)
+        found = Findings(
+            list(_estimates(index, calendar)),
+            {AREA_PRICES: areas, PRICES: areas[PRICES.column_names]},
+            [*self._gaps(areas), *_warnings(index)],
+            [*data.exclusions, Exclusion("shares no period with other areas", index.unlinked)],
+        )
+        if self.effects == "area":
+            return found
+        cells = area_period_prices(sales, data.controls, outcome=self.outcome, degree=self.degree)
+        prices = cells.prices.assign(period=cells.prices.period.map(calendar.label))
+        empty = len(areas) * (np.ptp(sales.period) + 1) - len(prices)
+        gaps = [Note(f"{empty:,} pair(s) of area and period have no sale, and no price.", "info")]
+        return found + Findings(
+            [tidy.rows("r_squared", cells.r_squared, spec="area_period", n_obs=cells.n_obs)],
+            {AREA_PERIOD_PRICES: prices},
+            [*(gaps if empty else []), *_warnings(cells, "area_period")],
+        )
+
+    def _with_coarser(
+        self, areas: pd.DataFrame, sales: pd.DataFrame, controls: pd.DataFrame
+    ) -> pd.DataFrame:
+        """Where sales are thin, take the price from the same regression on the coarser areas."""
+        if not self.coarser_areas:
+            return areas
+        if areas.coarser_area.isna().all():
+            raise InputError("No area lies in `coarser_areas`. Check each source's `crs`.")
+        # Areas in no coarser one stay in, so that both regressions price the same dwelling.
+        parents = ("in " + areas.coarser_area.astype("str")).fillna("alone " + areas.area)
+        pooled = sales.assign(area=sales.area.map(dict(zip(areas.area, parents, strict=True))))
+        index = area_prices(pooled, controls, outcome=self.outcome, degree=self.degree)
+        theirs = index.prices.set_index("area").reindex(parents).set_index(areas.index)
+        borrows = (areas.sales < self.min_sales) & areas.coarser_area.notna() & theirs.price.notna()
+        taken = {
+            name: areas[name].mask(borrows, theirs[name])
+            for name in ("price", "price_index", "std_error")
+        }
+        return areas.assign(**taken, coarser_area=areas.coarser_area.where(borrows))
+
+    def _gaps(self, areas: pd.DataFrame) -> Iterator[Note]:
+        borrows = areas.coarser_area.notna()
+        remedy = "Name larger areas in `coarser_areas`."
+        if borrows.any():
+            yield Note(f"{borrows.sum():,} area(s) take the price of a coarser area.", "info")
+        if len(none := areas.area[areas.price.isna()]):
+            yield Note(f"{len(none):,} area(s) have no price: {listing(none)}. {remedy}")
+        if thin := (areas.price.notna() & ~borrows & (areas.sales < self.min_sales)).sum():
+            yield Note(f"{thin:,} area(s) are priced on under {self.min_sales} sales. {remedy}")
+
+
+def _places(db: Warehouse, path: str) -> pd.DataFrame:
+    places = engine.table(db, path)
+    return engine.fetch(db, places.select("geometry", area=places.id).order_by("area"))
+
+
+def _estimates(index: HedonicIndex, calendar: Calendar) -> Iterator[pd.DataFrame]:
+    yield tidy.rows(
+        ["mean_price", "r_squared"], [index.mean_price, index.r_squared], n_obs=index.n_obs
+    )
+    if (path := index.periods) is not None:
+        yield tidy.inferred(
+            "price_index",
+            path.price_index,
+            path.std_error / index.mean_price,
+            period=path.period.map(calendar.label),
+            step=path.period - path.period.min(),
+            n_obs=path.sales,
+        ).assign(p_value=np.nan)
+
+
+def _warnings(index: HedonicIndex, spec: str | None = None) -> Iterator[Note]:
+    if index.confounded:
+        yield Note(
+            f"The value of {listing(index.confounded)} cannot be told apart from the fixed "
+            "effects, in whole or in part, so the prices are not net of it.",
+            spec=spec,
+        )
+    if count := (index.prices.price <= 0).sum():
+        yield Note(
+            f"{count:,} price(s) are not positive. Set `outcome` to the log, or raise `trim`.",
+            spec=spec,
+        )

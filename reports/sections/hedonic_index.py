@@ -1,0 +1,44 @@
+"""Prices at constant quality."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from estimators.prices.design import is_per_area
+from reports import charts, maps
+from reports.blocks import Block, Figure, Section
+from reports.prose import number, percent
+from reports.stored import Stored
+
+
+def section(stored: Stored) -> Section:
+    areas = stored.table("area_prices")
+    return Section("Prices at constant quality", _finding(stored, areas), [*_blocks(stored, areas)])
+
+
+def _finding(stored: Stored, areas: pd.DataFrame) -> str:
+    low, middle, high = areas.price.quantile([0.1, 0.5, 0.9])
+    unit = " per unit of floor area" if is_per_area(stored.settings["outcome"]) else ""
+    fit = stored.one("r_squared")
+    return (
+        f"The same dwelling costs {number(middle)}{unit} in the median area, and from "
+        f"{number(low)} to {number(high)} across the middle 80% of areas. An area's price has a "
+        f"median standard error of {number(areas.std_error.median(), 2)}. Area, period and traits "
+        f"explain {percent(fit.estimate, 2)} of the variation in {number(fit.n_obs)} sales."
+    )
+
+
+def _blocks(stored: Stored, areas: pd.DataFrame) -> Iterator[Block]:
+    unit = "Price per unit of floor area" if is_per_area(stored.settings["outcome"]) else "Price"
+    caption = "The price of the mean dwelling in the mean period."
+    caption += " Grey areas have no price." if areas.price.hasnans else ""
+    yield Figure.of(maps.choropleth(areas.geometry, areas.price, unit), caption)
+
+    frequency, path = stored.settings["frequency"], stored.rows("price_index")
+    if len(path) > 1:
+        figure, axes = charts.chart(frequency.title(), "Price over that of the mean period")
+        steps = path.step.to_numpy(float)
+        axes.fill_between(steps, path.ci_low, path.ci_high, color=charts.BLUE, alpha=0.2, lw=0)
+        axes.plot(steps, path.estimate, color=charts.BLUE)
+        charts.label_periods(axes, path)
+        yield Figure.of(figure, f"The price of the same dwelling by {frequency}, with a 95% band.")
