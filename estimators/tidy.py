@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy.special import stdtr, stdtrit
 
 COLUMNS = (
     "spec", "term", "period", "step",
@@ -36,9 +36,9 @@ def inferred(
 ) -> pd.DataFrame:
     """Rows with the interval and p-value of Student's t, or by default of the normal."""
     estimate, std_error = np.asarray(estimate, float), np.asarray(std_error, float)
-    half = stats.t.ppf((1 + level) / 2, df) * std_error
+    half = stdtrit(df, (1 + level) / 2) * std_error
     with np.errstate(divide="ignore", invalid="ignore"):
-        p_value = 2 * stats.t.sf(np.abs(estimate / std_error), df)
+        p_value = 2 * stdtr(df, -np.abs(estimate / std_error))
     return rows(
         term,
         estimate,

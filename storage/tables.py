@@ -10,6 +10,8 @@ class Column:
     type: str
     """A DuckDB type. `GEOMETRY` is always in the working CRS."""
     comment: str
+    compresses: bool = True
+    """False where values seldom repeat, and trying to compress them would double the load time."""
 
 
 @dataclass(frozen=True)
@@ -41,5 +43,5 @@ class Table:
 
 RUN_ID = Column("run_id", "INTEGER", "The refresh that wrote the row; see meta.runs.")
 ANALYSIS = Column("analysis", "VARCHAR", "The analysis's name in the study file.")
-GEOMETRY = Column("geometry", "GEOMETRY", "Shape in the working CRS, in metres.")
+GEOMETRY = Column("geometry", "GEOMETRY", "Shape in the working CRS, in metres.", compresses=False)
 ROW_ID = Column("row_id", "BIGINT", "The row's number in its source, counted across files.")

@@ -114,7 +114,10 @@ class Warehouse:
         """Create a table empty, in place of any earlier one."""
         path = path or table.path
         self._claim(path)
-        columns = ", ".join(f"{quote(column.name)} {column.type}" for column in table.columns)
+        columns = ", ".join(
+            f"{quote(c.name)} {c.type}{'' if c.compresses else ' USING COMPRESSION uncompressed'}"
+            for c in table.columns
+        )
         self.con.execute(f"CREATE OR REPLACE TABLE {qualified(path)} ({columns})")
         self._describe("TABLE", path, table.comment, _comments(table.columns))
 

@@ -1,5 +1,7 @@
 """Repeated ids: always reported, then kept, thinned, merged or refused."""
 
+import numpy as np
+
 from storage.errors import InputError, listing
 from storage.ingest.rejects import Rejects
 from storage.kinds import Duplicates
@@ -13,6 +15,8 @@ def settle_duplicates(
     db: Warehouse, table: str, rule: Duplicates, rejects: Rejects
 ) -> tuple[int, list[Note]]:
     """Apply the rule to a loaded table. Returns how many rows were merged away."""
+    if _are_distinct(db, table):
+        return 0, []
     repeated = temporary_name("repeated")
     db.con.execute(
         f"""
@@ -48,3 +52,11 @@ def settle_duplicates(
     return extra if rule == "merge" else 0, [
         Note(f"{found} {done}; `duplicates` may be {_CHOICES}.")
     ]
+
+
+def _are_distinct(db: Warehouse, table: str) -> bool:
+    """Sorting hashes takes a fraction of the time and memory that grouping the ids does."""
+    found = db.con.execute(f"SELECT hash(id) AS h FROM {table} WHERE id IS NOT NULL").fetchnumpy()
+    hashes = np.asarray(found["h"])
+    hashes.sort()
+    return not (hashes[1:] == hashes[:-1]).any()

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -26,7 +25,9 @@ from storage.source import Formula, Source
 from storage.tables import GEOMETRY, ROW_ID, Column, Table
 from storage.warehouse import Warehouse
 
-BATCH_CELLS = 5_000_000
+BATCH_CELLS = 8_000_000
+ROW_GROUP = 122_880
+"""DuckDB's unit of storage, and of parallel work."""
 
 _EXTENT_GRAIN_M = 10_000
 """The extent is rounded out to this, so that a small edit to the areas reloads nothing else."""
@@ -116,7 +117,7 @@ def _declare(db: Warehouse, name: str, source: Source, typed: Typed) -> Table:
     kind = source.standard
     given = {field.name for field in typed.standard}
     columns = [
-        Column(field.name, _TYPES[field.type], field.comment)
+        Column(field.name, _TYPES[field.type], field.comment, field.name not in ("id", "x", "y"))
         for field in kind.fields
         if (kind.shape == "point" if field.name in ("x", "y") else field.name in given)
         and field.type != "geometry"
@@ -137,6 +138,7 @@ def _batches(
     """The rows that `where` keeps, in batches that bound the memory used."""
     names = [*(field.name for field in typed.standard), *typed.own]
     step = max(BATCH_CELLS // len(names), 1)
+    step = step // (2 * ROW_GROUP) * 2 * ROW_GROUP or step
     for file, size in enumerate(raw.sizes):
         for start in range(0, size, step):
             with user_sql("a formula or `where`"):
@@ -168,10 +170,12 @@ def _located(rows: pa.Table, locator: Locator, file: int, declared_crs: str | No
             reason: mask if reason.startswith("unreadable") else mask & ~absent
             for reason, mask in faults.items()
         }
-    first = np.select(list(faults.values()), list(range(len(faults))), -1)
-    fault = pa.array(list(faults)).take(pa.array(first, mask=first < 0))
+    reasons = rows["_reason"]
+    for reason, mask in faults.items():
+        if mask.any():
+            reasons = pc.coalesce(reasons, pc.if_else(mask, reason, pa.scalar(None, pa.string())))
     added = located.columns | {
-        "_reason": pc.coalesce(rows["_reason"], fault),
+        "_reason": reasons,
         "_swapped": pa.array(located.swapped),
         "_invalid": pa.array(located.invalid),
     }
@@ -205,7 +209,8 @@ def _write(
     parcels: str | None,
     tally: Counter[str],
 ) -> None:
-    with db.registered(rows) as batch:
+    # DuckDB gives each chunk to a core.
+    with db.registered(pa.Table.from_batches(rows.to_batches(ROW_GROUP))) as batch:
         if parcels:
             batch = through_parcels(batch, parcels, has_points="x" in rows.column_names)
         computed = {"source_file": literal(label), "geometry": "ST_Point(x, y)"}

@@ -19,7 +19,14 @@ from storage.ingest.projection import (
     crs_of,
     require_true_scale,
 )
-from storage.ingest.shapes import Shapes, first_vertices, polygonal, read_shapes, repair
+from storage.ingest.shapes import (
+    Shapes,
+    are_invalid,
+    first_vertices,
+    polygonal,
+    read_shapes,
+    repair,
+)
 from storage.source import Source
 
 
@@ -60,6 +67,8 @@ class Locator:
         placed, projection = self._place(first_vertices(shapes), file, declared)
         faults = {"unreadable geometry": unreadable, **placed.faults}
         shapes[np.logical_or.reduce(list(faults.values()))] = None
+        # Projecting can hide a flaw that the file has, or make one that it has not.
+        was_invalid = are_invalid(shapes)
         if projection:
             shapes[placed.swapped] = shapely.transform(shapes[placed.swapped], np.fliplr)
             shapes = shapely.transform(shapes, projection)
@@ -77,7 +86,7 @@ class Locator:
                 shapes = polygonal(shapes)
                 faults["not a polygon"] = shapely.is_missing(shapes)
             columns = {"geometry": pa.array(shapely.to_wkb(shapes), pa.large_binary())}
-        return Located(columns, faults, placed.swapped, invalid)
+        return Located(columns, faults, placed.swapped, invalid | was_invalid)
 
     def _place(
         self, points: Points, file: int, declared: str | None

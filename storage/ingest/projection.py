@@ -17,6 +17,7 @@ from storage.crs import (
     utm_zone,
 )
 from storage.errors import InputError
+from storage.parallel import by_chunks
 
 Points = NDArray[np.float64]
 """One row of x and y for each point."""
@@ -62,7 +63,7 @@ class Projection:
         # A failed geocoder writes zeros. No land lies within a degree of (0, 0).
         near_zero = (np.abs(points[:, 0]) < 1) & (np.abs(points[:, 1]) < 1)
         if self.working.extent is not None:
-            near_zero &= ~self._within(projected, 0)
+            near_zero[near_zero] = ~self._within(projected[near_zero], 0)
         elif not is_degrees:
             near_zero[:] = False
         finite = are_finite(projected)
@@ -75,9 +76,10 @@ class Projection:
         return Placed(projected, swapped, faults)
 
     def _within(self, points: Points, margin_m: float) -> Mask:
-        extent = np.array(self.working.extent or (-1e9, -1e9, 1e9, 1e9))
-        inside = (points >= extent[:2] - margin_m) & (points <= extent[2:] + margin_m)
-        return np.asarray(inside[:, 0] & inside[:, 1])
+        left, bottom, right, top = self.working.extent or (-1e9, -1e9, 1e9, 1e9)
+        x, y = points.T
+        across = (x >= left - margin_m) & (x <= right + margin_m)
+        return np.asarray(across & (y >= bottom - margin_m) & (y <= top + margin_m))
 
 
 def are_finite(points: Points) -> Mask:
@@ -87,7 +89,7 @@ def are_finite(points: Points) -> Mask:
 def crs_of(points: Points, stated: str | None, declared: str | None) -> str:
     """The study's word, else the file's, else longitude and latitude if the values fit."""
     crs = stated or declared or LONLAT
-    usable = _usable(points)
+    usable = _usable(points[:: len(points) // 100_000 + 1])
     if len(usable) and parse_crs(crs).is_geographic:
         fit = (np.abs(usable).max(axis=1) <= 360) & (np.abs(usable).min(axis=1) <= 90)
         if fit.mean() < 0.5:
@@ -144,8 +146,8 @@ def _are_swapped(points: Points) -> bool:
 def _transform(points: Points, source: str, target: str) -> Points:
     if parse_crs(source) == parse_crs(target) or not len(points):
         return points.copy()
-    x, y = _transformer(source, target).transform(points[:, 0], points[:, 1])
-    return np.column_stack([x, y])
+    transformer = _transformer(source, target)
+    return by_chunks(lambda some: np.column_stack(transformer.transform(*some.T)), points, 100_000)
 
 
 @cache

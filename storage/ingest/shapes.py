@@ -7,6 +7,8 @@ import pyarrow as pa
 import shapely
 from numpy.typing import NDArray
 
+from storage.parallel import by_chunks
+
 Shapes = NDArray[np.object_]
 
 _NUMBER = r"([-+]?\d+(?:\.\d*)?)"
@@ -52,9 +54,15 @@ def first_vertices(shapes: Shapes) -> NDArray[np.float64]:
     return points
 
 
+def are_invalid(shapes: Shapes) -> NDArray[np.bool_]:
+    # Shapely locks the array that it works on, so each thread gets a copy of its own.
+    valid = by_chunks(lambda some: shapely.is_valid(some.copy()), shapes, 2_000)
+    return np.asarray(~valid & ~shapely.is_missing(shapes))
+
+
 def repair(shapes: Shapes) -> tuple[Shapes, NDArray[np.bool_]]:
     """Valid shapes, and which of them had to be repaired."""
-    invalid = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
+    invalid = are_invalid(shapes)
     shapes = shapes.copy()
     shapes[invalid] = shapely.make_valid(shapes[invalid])
     return shapes, invalid

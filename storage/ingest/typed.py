@@ -119,7 +119,7 @@ def _given_view(
             if raw.types[name] == "VARCHAR":
                 typist.examine(quote(name), relation)
 
-    select = [f"{typist.inferred(quote(n), n, relation)} AS {quote(n)}" for n in own]
+    select = [f"{typist.inferred(quote(n), n)} AS {quote(n)}" for n in own]
     select += [_given(name) for name in declared]
     inner = f"(SELECT _file, _row, {PROBLEM}, {', '.join(select)} FROM {relation})"
     computed = ""

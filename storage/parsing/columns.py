@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from storage.errors import InputError
 from storage.kinds import Field
 from storage.notes import Note
+from storage.parsing.shortcuts import date_shortcut
 from storage.parsing.survey import DATE, NUMBER, Notation, Survey, survey
 from storage.source import Source
 from storage.warehouse import Warehouse
 
 _MOSTLY = 0.8
+_MANY_ROWS = 50_000
 _NUMERIC = re.compile(r"U?(TINY|SMALL|BIG|HUGE)?INT(EGER)?|FLOAT|DOUBLE|DECIMAL\(.*\)")
 
 
@@ -20,14 +22,18 @@ def is_numeric(duckdb_type: str) -> bool:
 
 @dataclass
 class Typist:
-    """Types the columns of one source. Every column is examined before any is decided, so that
-    one with only ambiguous values can follow the rest of its file."""
+    """Types the columns of one source.
+
+    Every column is examined before any is decided, so that one with only ambiguous values can
+    follow the rest of its file.
+    """
 
     db: Warehouse
     source: Source
     delimiter: str | None
     notes: list[Note] = field(default_factory=list)
     _surveys: dict[str, Survey] = field(default_factory=dict)
+    _relations: dict[str, str] = field(default_factory=dict)
 
     def examine(self, column: str, relation: str, as_type: str | None = None) -> None:
         """Survey a text column as a number or a date, or as whichever it looks like."""
@@ -36,17 +42,21 @@ class Typist:
             notation = self._looks_like(column, relation)
         if notation:
             self._surveys[column] = survey(self.db, notation, column, relation)
+            self._relations[column] = relation
 
     def _looks_like(self, column: str, relation: str) -> Notation | None:
         sample = f"(SELECT {column} FROM {relation} WHERE {column} IS NOT NULL LIMIT 500)"
+        with_digits = f"SELECT avg(regexp_matches({column}, '\\d')::INTEGER) FROM {sample}"
+        if (self.db.value(with_digits) or 0) < _MOSTLY:
+            return None
         for notation in (NUMBER, DATE):
             seen = survey(self.db, notation, column, sample)
-            if seen.total and seen.unreadable <= (1 - _MOSTLY) * seen.total:
-                is_code = f"SELECT bool_or(_is_code({column})) FROM {relation}"
+            if seen.unreadable <= (1 - _MOSTLY) * seen.total:
+                is_code = f"SELECT true FROM {relation} WHERE _is_code({column}) LIMIT 1"
                 return None if notation is NUMBER and self.db.value(is_code) else notation
         return None
 
-    def inferred(self, column: str, name: str, relation: str) -> str:
+    def inferred(self, column: str, name: str) -> str:
         """A column of the user's own. It stays text unless every value has one other type."""
         if (seen := self._surveys.get(column)) is None:
             return column
@@ -55,38 +65,37 @@ class Typist:
         except InputError as error:
             self.notes.append(Note(f"{error} Until then the column is text."))
             return column
-        is_date = seen.notation is DATE
-        is_plain = (
-            f"_time_of({column}) = TIME '00:00'" if is_date else "v = round(v) AND abs(v) < 1e15"
-        )
-        ((unread, example, plain),) = self.db.rows(
-            f"""
-            SELECT count(*) FILTER (v IS NULL), min({column}) FILTER (v IS NULL),
-                bool_and({is_plain})
-            FROM (SELECT {column}, {value} AS v FROM (SELECT DISTINCT {column} FROM {relation}))
-            WHERE {column} IS NOT NULL
-            """
-        )
-        if unread:
+        relation, is_date = self._relations[column], seen.notation is DATE
+
+        def example(condition: str) -> str | None:
+            found: str | None = self.db.value(
+                f"SELECT {column} FROM {relation} WHERE {column} IS NOT NULL AND {condition} LIMIT 1"
+            )
+            return found
+
+        if unread := example(f"{value} IS NULL"):
             self.notes.append(
                 Note(
                     f"Column '{name}' is mostly {'dates' if is_date else 'numbers'}, but is kept "
-                    f"as text because of values such as '{example}'. If they mean that the value "
+                    f"as text because of values such as '{unread}'. If they mean that the value "
                     "is missing, list them in `missing`.",
                     "info",
                 )
             )
             return column
         if is_date:
-            return value if plain else f"{value} + _time_of({column})"
-        return f"{value}::BIGINT" if plain else value
+            time = f"_time_of({column})"
+            has_times = example(f"if(contains({column}, ':'), {time} <> TIME '00:00', false)")
+            return f"{value} + {time}" if has_times else value
+        has_fractions = example(f"({value} % 1 <> 0 OR abs({value}) >= 1e15)")
+        return value if has_fractions else f"{value}::BIGINT"
 
     def declared(self, column: str, name: str, duckdb_type: str, standard: Field) -> str:
         """A standard column. The SQL gives NULL for a value that does not fit."""
         is_text, is_number = duckdb_type == "VARCHAR", is_numeric(duckdb_type)
         match standard.type:
             case "number" | "date" if is_text:
-                return self._read(column, name)
+                return self._read(column, name, is_coordinate=standard.name in ("x", "y"))
             case "number" if is_number or duckdb_type == "BOOLEAN":
                 return f"CASE WHEN isfinite({column}::DOUBLE) THEN {column}::DOUBLE END"
             case "date" if is_number:
@@ -109,7 +118,7 @@ class Typist:
             "Map another column in `columns`."
         )
 
-    def _read(self, column: str, name: str) -> str:
+    def _read(self, column: str, name: str, is_coordinate: bool = False) -> str:
         seen = self._surveys[column]
         notation = seen.notation
         context = {
@@ -123,5 +132,13 @@ class Typist:
                 context -= {"."}  # "450.000" is found beside coordinates that have a point
             elif self.delimiter == "," and not context:
                 context = {"."}
-        convention = seen.convention(name, getattr(self.source, notation.setting), context)
-        return f"{notation.readings[convention]}({column})"
+        setting = getattr(self.source, notation.setting)
+        if is_coordinate and len(seen.evidence) == 1:
+            setting = None  # a geocoder adds its own columns, whatever the rest of the file uses
+        convention = seen.convention(name, setting, context)
+        if seen.is_plain and convention != ",":
+            return f"{column}::{'DATE' if notation is DATE else 'DOUBLE'}"
+        reading = f"{notation.readings[convention]}({column})"
+        if notation is DATE and seen.total > _MANY_ROWS:
+            return date_shortcut(self.db, column, self._relations[column], reading)
+        return reading

@@ -52,7 +52,10 @@ CREATE OR REPLACE TEMP MACRO _number_verdict(t) AS CASE
 END;
 
 -- Digits that are a label: as a number they would lose leading zeros or their last digits.
-CREATE OR REPLACE TEMP MACRO _is_code(t) AS regexp_full_match(t, '0\d+|\d{16,}|\d+[eE]\d+');
+CREATE OR REPLACE TEMP MACRO _is_code(t) AS CASE
+    WHEN prefix(t, '0') OR strlen(t) > 15 OR contains(t, 'e') OR contains(t, 'E')
+    THEN regexp_full_match(t, '0\d+|\d{16,}|\d+[eE]\d+')
+END;
 
 CREATE OR REPLACE TEMP MACRO _clock_pattern() AS
     '(?i)(?:T|,?\s+(?:at\s+)?|:)(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?:\s*[AP]M)?)\s*(?:Z|[A-Z]{3,4}|[+-]\d\d:?\d*)?$';

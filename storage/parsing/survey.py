@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 
 from storage.errors import InputError
+from storage.parsing.shortcuts import all_iso_dates, all_plain_numbers
 from storage.warehouse import Warehouse
 
 
@@ -41,6 +42,8 @@ class Survey:
     notation: Notation
     counts: Mapping[str, int]
     examples: Mapping[str, str]
+    is_plain: bool = False
+    """Whether a cast reads every value. If so, `counts` may cover only enough to decide by."""
 
     @property
     def total(self) -> int:
@@ -82,6 +85,15 @@ def install_macros(db: Warehouse) -> None:
 
 def survey(db: Warehouse, notation: Notation, column: str, relation: str) -> Survey:
     """Survey a text column, given as SQL."""
+    if notation is DATE and all_iso_dates(db, column, relation):
+        return Survey(notation, {"same": 1}, {}, is_plain=True)
+    is_plain = notation is NUMBER and all_plain_numbers(db, column, relation)
+    if is_plain:  # then only 1.234 is ambiguous, and one value such as 1.5 settles it
+        dotted = f"SELECT {column} FROM {relation} WHERE contains({column}, '.')"
+        if db.rows(f"{dotted} AND NOT regexp_matches({column}, '\\.\\d{{3}}$|[eE]') LIMIT 1"):
+            return Survey(notation, {"first": 1}, {}, is_plain)
+        if not db.rows(f"{dotted} LIMIT 1"):
+            return Survey(notation, {"same": 1}, {}, is_plain)
     if notation is DATE:  # dates repeat, and are slow to read
         values = f"SELECT {column} AS t, count(*) AS n FROM {relation} GROUP BY t"
     else:
@@ -90,4 +102,5 @@ def survey(db: Warehouse, notation: Notation, column: str, relation: str) -> Sur
         f"SELECT {notation.verdict}(t) AS verdict, sum(n), any_value(t) FROM ({values}) "
         "GROUP BY verdict HAVING verdict IS NOT NULL"
     )
-    return Survey(notation, {v: n for v, n, _ in rows}, {v: example for v, _, example in rows})
+    counts, examples = ({row[0]: row[at] for row in rows} for at in (1, 2))
+    return Survey(notation, counts, examples, is_plain)

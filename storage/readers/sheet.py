@@ -16,6 +16,7 @@ from storage.warehouse import Warehouse, temporary_name
 PROBLEM = "_problem"
 """The column that says why a row could not be split into cells."""
 
+_SPACES = " \t\n\u00a0\u2009\u202f\u200b\ufeff"
 _RESERVED = {PROBLEM, "_file", "_row", "rowid", "row_id", "source_file"}
 
 
@@ -65,7 +66,7 @@ def column_names(headers: Sequence[object]) -> list[str]:
 
 def store(db: Warehouse, relation: str, missing: Iterable[str]) -> str:
     """Copy a relation, with text trimmed, missing marks as NULL and blank rows dropped."""
-    marks = ", ".join(literal(mark) for mark in ("", *missing))
+    marks = ("", *missing)
     columns = db.columns(relation)
     columns.pop(PROBLEM, None)
     problem = PROBLEM if PROBLEM in db.columns(relation) else "NULL::VARCHAR"
@@ -74,7 +75,7 @@ def store(db: Warehouse, relation: str, missing: Iterable[str]) -> str:
         column = quote(name)
         if kind == "VARCHAR":
             trimmed.append(f"{_trim(column)} AS {column}")
-            cells.append(f"CASE WHEN {column} NOT IN ({marks}) THEN {column} END AS {column}")
+            cells.append(f"{_unless_missing(column, marks)} AS {column}")
         else:
             trimmed.append(column)
             is_float = kind in ("DOUBLE", "FLOAT")
@@ -94,7 +95,21 @@ def store(db: Warehouse, relation: str, missing: Iterable[str]) -> str:
 
 
 def _trim(column: str) -> str:
-    return f"trim({column}, ' \t\n\u00a0\u2009\u202f\u200b\ufeff')"
+    """Trimming is slow, so ASCII text with clean ends is passed by."""
+    ends = " OR ".join(f"suffix({column}, {literal(space)})" for space in " \t\n")
+    return (
+        f"if({column} < '!' OR strlen({column}) > length({column}) OR {ends}, "
+        f"trim({column}, {literal(_SPACES)}), {column})"
+    )
+
+
+def _unless_missing(column: str, marks: Sequence[str]) -> str:
+    is_mark = " OR ".join(f"{column} = {literal(mark)}" for mark in marks)
+    # Most cells are too long to be a mark, or start with a digit as no mark does.
+    is_value = f"strlen({column}) > {max(len(mark.encode()) for mark in marks)}"
+    if not any(mark[:1].isdigit() for mark in marks):
+        is_value += f" OR {column} >= '0' AND {column} < ':'"
+    return f"CASE WHEN {is_value} THEN {column} WHEN NOT ({is_mark}) THEN {column} END"
 
 
 def store_batches(
