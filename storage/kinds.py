@@ -101,7 +101,25 @@ _KINDS = (
             Field("destination", "id", "Place of work.", required=True, aliases=("w_geocode",)),
             Field("workers", "number", "Number of commuters.", aliases=("s000",)),
             Field("minutes", "number", "One-way travel time."),
+            Field("time_bin", "text", "The band of travel times that these commuters report."),
+            Field("km", "number", "One-way distance."),
+            Field("year", "text", "The year counted; counts are averaged over years."),
         ),
+    ),
+    Kind(
+        "crosswalk",
+        "The area in which each smaller place lies.",
+        (
+            Field(
+                "id",
+                "id",
+                "The smaller place.",
+                required=True,
+                aliases=("tabblk2010", "tabblk2020"),
+            ),
+            Field("area", "id", "Its area.", required=True),
+        ),
+        duplicates="error",
     ),
     Kind(
         "markets",

@@ -1,0 +1,166 @@
+"""Commutes, rolled up from the places that a source names to the study's areas."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import ibis
+import numpy as np
+import pandas as pd
+
+from sql import engine
+from storage.errors import InputError, listing
+from storage.ids import UNMATCHED, positions
+from storage.notes import Exclusion, Note
+from storage.tables import Column, Table
+from storage.warehouse import Warehouse
+
+ORIGIN = Column("origin", "VARCHAR", "The area of residence.")
+DESTINATION = Column("destination", "VARCHAR", "The area of work.")
+
+PLACES = Table(
+    "derived",
+    "commute_places",
+    "Each place that a source of commutes names, and the area in which it lies.",
+    (
+        Column("place", "VARCHAR", "Its id in the source, such as a census block's."),
+        Column("area", "VARCHAR", "Its area; NULL if it matches none."),
+    ),
+)
+
+COMMUTES = Table(
+    "derived",
+    "commutes",
+    "Commuters between pairs of areas. Those who live or work in no area are left out.",
+    (
+        ORIGIN,
+        DESTINATION,
+        Column("workers", "DOUBLE", "Commuters, averaged over the years in the source."),
+        Column("minutes", "DOUBLE", "Their mean one-way time; NULL if the source has none."),
+    ),
+)
+
+# A census block's id starts with its block group's, its tract's and its county's.
+_CENSUS_ID = r"\d{10,15}"
+_CENSUS_SUFFIXES = (3, 4, 10, 1, 7, 6)
+_LODES_FILE = r"([a-z]{2}_od_(?:main|aux))_(JT\d\d)_(\d{4})"
+
+
+def place_ids(db: Warehouse, commutes: ibis.Table) -> list[str]:
+    """Every origin and destination, in order."""
+    ends = [commutes.select(place=commutes[end]).distinct() for end in ("origin", "destination")]
+    return sorted(set(engine.fetch(db, ibis.union(*ends)).place))
+
+
+def match_places(
+    places: Sequence[str], areas: Sequence[str], crosswalk: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Rows of `PLACES`: by the crosswalk, or else by id, or else by nested census ids."""
+    if crosswalk is not None:
+        area_of_row = np.append(positions(crosswalk.area, areas), UNMATCHED)
+        found = area_of_row[positions(places, list(crosswalk.id))]
+    else:
+        found = np.array(positions(places, areas))
+        if (found == UNMATCHED).all() and all(re.fullmatch(_CENSUS_ID, place) for place in places):
+            nested = (_by_prefix(places, areas, digits) for digits in _CENSUS_SUFFIXES)
+            found = max(nested, key=lambda at: (at != UNMATCHED).sum())
+    if (found == UNMATCHED).all():
+        remedy = "Name a `crosswalk`" if crosswalk is None else "Check the crosswalk's `area`"
+        raise InputError(
+            f"No origin or destination, such as {listing(places, 3)}, matches an area, such as "
+            f"{listing(areas, 3)}. {remedy}, or map the ids so that they agree."
+        )
+    return pd.DataFrame({"place": places, "area": np.array([*areas, None], dtype=object)[found]})
+
+
+def _by_prefix(places: Sequence[str], areas: Sequence[str], digits_dropped: int) -> np.ndarray:
+    which, prefixes = pd.factorize(pd.Series(places).str[:-digits_dropped])
+    return np.asarray(np.array(positions(prefixes, areas))[which])
+
+
+def between_areas(commutes: ibis.Table, places: ibis.Table) -> ibis.Table:
+    """A source's rows, with each end replaced by its area or by NULL."""
+    for end in ("origin", "destination"):
+        lookup = places.select(_place=places.place, _area=places.area)
+        joined = commutes.left_join(lookup, commutes[end] == lookup._place)
+        commutes = joined.mutate(**{end: joined._area}).drop("_place", "_area")
+    return commutes
+
+
+def yearly(db: Warehouse, commutes: ibis.Table) -> ibis.Table:
+    """A source with `workers` as a yearly average. With no such column, each row is one worker."""
+    if "workers" not in commutes.columns:
+        commutes = commutes.mutate(workers=ibis.literal(1.0))
+    require_not_negative(db, commutes, "workers")
+    return commutes.mutate(workers=commutes.workers.fill_null(0) / max(len(years(db, commutes)), 1))
+
+
+def years(db: Warehouse, commutes: ibis.Table) -> list[str]:
+    """The years in a source's `year` column, or else in the names of its LODES files."""
+    if "year" in commutes.columns:
+        found = engine.fetch(db, commutes.select("year").distinct()).year
+        if found.isna().any():
+            raise InputError("Some commutes have no `year`. Fill it in, or filter them out.")
+        return sorted(found)
+    files = engine.fetch(db, commutes.select("source_file").distinct()).source_file
+    lodes = files.str.extract(_LODES_FILE).dropna().set_axis(["part", "jobs", "year"], axis=1)
+    if lodes.jobs.nunique() > 1:
+        raise InputError(
+            f"The LODES files are of job types {listing(sorted(set(lodes.jobs)))}, which overlap, "
+            "so jobs would be counted twice. Keep one type."
+        )
+    counts = lodes.groupby("part").year.nunique()
+    if len(short := counts.index[counts < lodes.year.nunique()]):
+        raise InputError(
+            f"The LODES files {listing(short)} lack some of the years "
+            f"{listing(sorted(set(lodes.year)))}, so their average would be too low. Give every "
+            "file for the same years."
+        )
+    return sorted(set(lodes.year))
+
+
+def require_not_negative(db: Warehouse, commutes: ibis.Table, column: str) -> None:
+    if count := engine.scalar(db, (wrong := commutes.filter(commutes[column] < 0)).count()):
+        first = engine.fetch(db, wrong.order_by("origin", "destination").limit(5))
+        raise InputError(
+            f"`{column}` is negative for {count:,} pair(s), such as "
+            f"{listing(first.origin + ' to ' + first.destination)}. Correct them; or, if that "
+            "marks a missing value, list it in the source's `missing`."
+        )
+
+
+def roll_up(rows: ibis.Table) -> ibis.Table:
+    """Rows of `COMMUTES`, from those of `between_areas`."""
+    inside = rows.filter(rows.origin.notnull(), rows.destination.notnull(), rows.workers > 0)
+    totals = {"workers": inside.workers.sum()}
+    if "minutes" in inside.columns:
+        timed = inside.workers.sum(where=inside.minutes.notnull())
+        totals["minutes"] = (inside.workers * inside.minutes).sum() / timed
+    return (
+        inside.group_by("origin", "destination")
+        .aggregate(**totals)
+        .order_by(*COMMUTES.column_names[:2])
+    )
+
+
+def left_out(db: Warehouse, rows: ibis.Table) -> list[Exclusion]:
+    """Workers, among the rows of `between_areas`, with an end in no area."""
+    away, elsewhere = rows.origin.isnull(), rows.destination.isnull()
+    reasons = {
+        "workers who live in no area": away & ~elsewhere,
+        "workers whose job is in no area": ~away & elsewhere,
+        "workers who neither live nor work in an area": away & elsewhere,
+    }
+    sums = {reason: rows.workers.sum(where=test).fill_null(0) for reason, test in reasons.items()}
+    counts = engine.fetch(db, rows.aggregate(**sums)).iloc[0]
+    return [Exclusion(reason, round(counts[reason])) for reason in reasons if counts[reason]]
+
+
+def unmatched_notes(db: Warehouse, rows: ibis.Table, places: ibis.Table) -> Iterator[Note]:
+    if excluded := left_out(db, rows):
+        lost = engine.fetch(db, places.filter(places.area.isnull()).order_by("place")).place
+        share = sum(part.count for part in excluded) / engine.scalar(db, rows.workers.sum())
+        counts = "; ".join(f"{part.count:,} {part.reason}" for part in excluded)
+        yield Note(
+            f"Left out {share:.1%} of commuters: {counts}. The places that match no area are "
+            f"{listing(lost, 3)}."
+        )
