@@ -1,0 +1,119 @@
+"""Clustered and Conley covariances, and the wild cluster bootstrap, for `least_squares`.
+
+Each takes `contrasts`, whose rows are the combinations of coefficients that are wanted.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Literal
+
+import numpy as np
+from scipy import optimize, sparse
+from scipy.spatial import KDTree
+
+from estimators.least_squares import Codes, Floats, Solution, dummies
+from storage.errors import IdentificationError
+
+Kernel = Literal["bartlett", "uniform"]
+
+_PAIRS_AT_ONCE = 2_000_000
+_TIE = 1 - 1e-9
+_WEBB = np.sqrt([0.5, 1, 1.5])
+
+
+def clustered(fit: Solution, contrasts: Floats, cluster: Codes) -> Floats:
+    """With the small-sample factor of fixest and reghdfe. Each group must lie in one cluster."""
+    scores = fit.design.sums(fit.residuals, cluster) @ (fit.bread @ contrasts.T)
+    return np.asarray(_small_sample_factor(fit, cluster) * scores.T @ scores)
+
+
+def conley(
+    fit: Solution, contrasts: Floats, points: Floats, cutoff_m: float, kernel: Kernel = "bartlett"
+) -> Floats:
+    """Errors that are correlated, at any two dates, between points within the cutoff.
+
+    The small-sample factor is N / (N - K), with the fixed effects counted in K.
+    """
+    influence = fit.design.times(fit.bread @ contrasts.T)
+    influence *= (fit.design.weights * fit.residuals)[:, None]
+    places, place = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)
+    scores, tree = dummies(place).T @ influence, KDTree(np.column_stack([places.real, places.imag]))
+
+    # The tree's own order keeps each run of places compact, and its pairs within memory.
+    order, stride = tree.indices, 64
+    reach = tree.query_ball_point(tree.data[order[::stride]], cutoff_m, return_length=True)
+    cuts = stride * (1 + np.flatnonzero(np.diff(np.cumsum(stride * reach) // _PAIRS_AT_ONCE)))
+    total = np.zeros((len(contrasts), len(contrasts)))
+    for run in np.split(order, cuts):
+        pairs = KDTree(tree.data[run]).sparse_distance_matrix(tree, cutoff_m, output_type="ndarray")
+        weight = 1 - pairs["v"] / cutoff_m if kernel == "bartlett" else np.ones(len(pairs))
+        near = sparse.coo_array((weight, (pairs["i"], pairs["j"])), (len(run), tree.n))
+        total += scores[run].T @ (near @ scores)
+    return total * len(points) / fit.spare_rows
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    p_value: float
+    """Of a zero effect."""
+    ci_low: float
+    ci_high: float
+
+
+def wild_bootstrap(
+    fit: Solution, contrast: Floats, cluster: Codes, draws: int, seed: int, level: float = 0.95
+) -> Bootstrap:
+    """The wild cluster bootstrap of the t statistic, with the null imposed.
+
+    The interval holds the values that the test does not reject. Imposing an effect `shift` below
+    the estimate makes the residuals e + shift * x, where x is the regressor net of all else. Every
+    draw is linear in those, so no regression is run again.
+    """
+    weights = fit.bread @ contrast
+    x = fit.design.times(weights) / (contrast @ weights)
+    signs = wild_weights(int(cluster.max()) + 1, draws, seed)
+    sums = [fit.design.sums(values, cluster) for values in (fit.residuals, x)]
+    pull = (contrast @ weights) * sums[1] @ fit.bread
+    own = [part @ weights for part in sums]
+    tops = [signs @ part for part in own]
+    scores = [signs * o - (signs @ s) @ pull.T for o, s in zip(own, sums, strict=True)]
+    ee, ex, xx = (np.einsum("bg,bg->b", scores[i], scores[j]) for i, j in ((0, 0), (0, 1), (1, 1)))
+    error = float(np.linalg.norm(own[0]))
+
+    def p_value(shift: float) -> float:
+        spread = np.sqrt(np.maximum(ee + 2 * shift * ex + shift**2 * xx, 0))
+        # A draw of equal weights gives the sample's own statistic, and must count as a tie.
+        return float(np.mean(abs(tops[0] + shift * tops[1]) * error >= abs(shift) * spread * _TIE))
+
+    def reach(direction: int) -> float:
+        inside = 0.0
+        for outside in direction * error * 1.25 ** np.arange(40):
+            if p_value(outside) <= 1 - level:
+                return float(
+                    optimize.bisect(
+                        lambda shift: 0.5 - (p_value(shift) <= 1 - level),
+                        inside,
+                        outside,
+                        xtol=1e-8 * error,
+                    )
+                )
+            inside = outside
+        return direction * np.inf
+
+    estimate = float(contrast @ fit.coefficients)
+    return Bootstrap(p_value(estimate), estimate - reach(1), estimate - reach(-1))
+
+
+def wild_weights(clusters: int, draws: int, seed: int) -> Floats:
+    """Rademacher's two values; or Webb's six, where two would give too few distinct draws."""
+    values = np.array([-1.0, 1.0]) if clusters > 12 else np.append(-_WEBB, _WEBB)
+    if clusters <= 12 and len(values) ** clusters <= draws:
+        return np.array(list(product(values, repeat=clusters)))
+    return np.random.default_rng(seed).choice(values, (draws, clusters))
+
+
+def _small_sample_factor(fit: Solution, cluster: Codes) -> float:
+    rows, clusters = len(cluster), int(cluster.max()) + 1
+    if clusters < 2:
+        raise IdentificationError("standard errors need at least two clusters. Use smaller areas.")
+    return clusters / (clusters - 1) * (rows - 1) / (rows - fit.rank - 1)
