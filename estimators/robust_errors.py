@@ -4,7 +4,7 @@ Each takes `contrasts`, whose rows are the combinations of coefficients that are
 """
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -22,7 +22,10 @@ _WEBB = np.sqrt([0.5, 1, 1.5])
 
 
 def clustered(fit: Solution, contrasts: Floats, cluster: Codes) -> Floats:
-    """With the small-sample factor of fixest and reghdfe. Each group must lie in one cluster."""
+    """With the small-sample factor of fixest and reghdfe.
+
+    The groups count as one parameter, so there must be only one, or each must lie in one cluster.
+    """
     scores = fit.design.sums(fit.residuals, cluster) @ (fit.bread @ contrasts.T)
     return np.asarray(_small_sample_factor(fit, cluster) * scores.T @ scores)
 
@@ -69,35 +72,26 @@ def wild_bootstrap(
     the estimate makes the residuals e + shift * x, where x is the regressor net of all else. Every
     draw is linear in those, so no regression is run again.
     """
-    weights = fit.bread @ contrast
-    x = fit.design.times(weights) / (contrast @ weights)
+    x = fit.design.times(fit.bread @ contrast) / (contrast @ fit.bread @ contrast)
     signs = wild_weights(int(cluster.max()) + 1, draws, seed)
-    sums = [fit.design.sums(values, cluster) for values in (fit.residuals, x)]
-    pull = (contrast @ weights) * sums[1] @ fit.bread
-    own = [part @ weights for part in sums]
-    tops = [signs @ part for part in own]
-    scores = [signs * o - (signs @ s) @ pull.T for o, s in zip(own, sums, strict=True)]
-    ee, ex, xx = (np.einsum("bg,bg->b", scores[i], scores[j]) for i, j in ((0, 0), (0, 1), (1, 1)))
-    error = float(np.linalg.norm(own[0]))
+    (own, top_e, e_scores), (_, top_x, x_scores) = (
+        _redrawn(fit, contrast, x, values, cluster, signs) for values in (fit.residuals, x)
+    )
+    ee, ex, xx = (e_scores**2).sum(1), (e_scores * x_scores).sum(1), (x_scores**2).sum(1)
+    error = float(np.linalg.norm(own))
 
     def p_value(shift: float) -> float:
         spread = np.sqrt(np.maximum(ee + 2 * shift * ex + shift**2 * xx, 0))
         # A draw of equal weights gives the sample's own statistic, and must count as a tie.
-        return float(np.mean(abs(tops[0] + shift * tops[1]) * error >= abs(shift) * spread * _TIE))
+        return float(np.mean(abs(top_e + shift * top_x) * error >= abs(shift) * spread * _TIE))
+
+    def rejects(shift: float) -> float:
+        return 1 if p_value(shift) <= (1 - level) / _TIE else -1
 
     def reach(direction: int) -> float:
-        inside = 0.0
-        for outside in direction * error * 1.25 ** np.arange(40):
-            if p_value(outside) <= 1 - level:
-                return float(
-                    optimize.bisect(
-                        lambda shift: 0.5 - (p_value(shift) <= 1 - level),
-                        inside,
-                        outside,
-                        xtol=1e-8 * error,
-                    )
-                )
-            inside = outside
+        for inside, outside in pairwise([0, *direction * error * 1.25 ** np.arange(40)]):
+            if rejects(outside) > 0:
+                return float(optimize.bisect(rejects, inside, outside, xtol=1e-8 * error))
         return direction * np.inf
 
     estimate = float(contrast @ fit.coefficients)
@@ -107,9 +101,21 @@ def wild_bootstrap(
 def wild_weights(clusters: int, draws: int, seed: int) -> Floats:
     """Rademacher's two values; or Webb's six, where two would give too few distinct draws."""
     values = np.array([-1.0, 1.0]) if clusters > 12 else np.append(-_WEBB, _WEBB)
-    if clusters <= 12 and len(values) ** clusters <= draws:
-        return np.array(list(product(values, repeat=clusters)))
     return np.random.default_rng(seed).choice(values, (draws, clusters))
+
+
+def _redrawn(
+    fit: Solution, contrast: Floats, x: Floats, values: Floats, cluster: Codes, signs: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Were the outcome `values` times its cluster's sign: each cluster's part in the estimate, and
+    for each draw the estimate and the clusters' scores."""
+    design, size = fit.design, contrast @ fit.bread @ contrast
+    sums = design.sums(values, cluster)
+    own = sums @ (fit.bread @ contrast)
+    by_columns = (signs @ sums) @ (fit.bread @ design.sums(x, cluster).T)
+    root = design.weights / np.sqrt(np.bincount(design.group, design.weights))[design.group]
+    ours, theirs = (dummies(cluster, root * v).T @ dummies(design.group) for v in (values, x))
+    return own, signs @ own, signs * own - size * (by_columns + signs @ (ours @ theirs.T))
 
 
 def _small_sample_factor(fit: Solution, cluster: Codes) -> float:

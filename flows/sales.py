@@ -1,14 +1,23 @@
-"""The keys that every analysis of sale prices has."""
+"""The keys that analyses of sale prices share."""
 
-from typing import Self
+from __future__ import annotations
+
+import datetime
+from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
-from estimators.periods import Calendar
+from estimators.periods import Calendar, Frequency
 from estimators.prices.design import Outcome, is_per_area
+from estimators.prices.effects import ErrorKind, Errors
+from estimators.robust_errors import Kernel
 from flows.analysis import Analysis
 from sql.sales import Screen
+from storage.errors import InputError
 from storage.settings import OneOrMore
+
+if TYPE_CHECKING:
+    from flows.plan import Plan
 
 Period = int | str
 
@@ -34,3 +43,58 @@ class SalesAnalysis(Analysis):
         if "price" in names:
             raise ValueError("`controls` names the price itself. Leave it out.")
         return self
+
+
+class EffectOnSales(SalesAnalysis):
+    """An analysis that compares treated and control sales around a date."""
+
+    date: datetime.date | None = None
+    frequency: Frequency = "year"
+    reference: Period | None = None
+
+    errors: ErrorKind = "cluster"
+    level: float = Field(0.95, gt=0.5, lt=1)
+    conley_m: float = Field(1000.0, gt=0)
+    conley_kernel: Kernel = "bartlett"
+    draws: int = Field(999, ge=99, le=99_999)
+    seed: int = Field(0, ge=0)
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.frequency)
+
+    @property
+    def inference(self) -> Errors:
+        return Errors(
+            self.errors, self.level, self.conley_m, self.conley_kernel, self.draws, self.seed
+        )
+
+    @property
+    def reference_index(self) -> int:
+        return self.calendar.index(self.reference or "")
+
+    @model_validator(mode="after")
+    def _options_in_use(self) -> Self:
+        owners = {"conley": {"conley_m", "conley_kernel"}, "wild_bootstrap": {"draws", "seed"}}
+        for kind, keys in owners.items():
+            if self.errors != kind and (idle := keys & self.model_fields_set):
+                raise ValueError(f"`{min(idle)}` does nothing unless `errors` is '{kind}'. Set it.")
+        if self.reference is not None:
+            self.calendar.index(self.reference)
+        return self
+
+    def dated(self, plan: Plan, policy: str | None, known: datetime.date | None = None) -> Self:
+        """With the policy's date. The default reference is the last period before it was known."""
+        day = self.date or (plan.policy(policy).date if policy else None)
+        if day is None:
+            raise InputError(f"give {'it or its policy' if policy else 'it'} a `date`.")
+        if known and known > day:
+            raise InputError(f"`announced` ({known}) is after the policy's date ({day}). Fix one.")
+        last = self.calendar.of(known or day) - 1
+        if self.reference is not None and self.reference_index > last + bool(known):
+            raise InputError(
+                f"`reference` ({self.reference}) does not end before {known or day}, so the policy "
+                f"may already have changed it. Set it to '{self.calendar.label(last)}' or earlier."
+            )
+        reference = self.reference or self.calendar.label(last)
+        return self.model_copy(update={"date": day, "reference": reference})

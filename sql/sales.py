@@ -30,7 +30,7 @@ class Screen:
 
 
 def screened(db: Warehouse, sales: str, assignment: str, screen: Screen) -> ibis.Table:
-    """Each sale with its `area`, `treated`, `month` and controls, and any `exclusion`."""
+    """Each sale with its `month`, its controls, its row of `assignment`, and any `exclusion`."""
     source = engine.table(db, sales)
     if screen.per_area and "floor_area" not in source.columns:
         raise InputError(
@@ -41,8 +41,7 @@ def screened(db: Warehouse, sales: str, assignment: str, screen: Screen) -> ibis
     controls = {_CONTROL + name: _control(source, name, sales) for name in screen.controls}
     month = period_index(source.date, _MONTHS)
     rows = source.select("row_id", "date", "x", "y", *sizes, month=month, **controls)
-    placed = engine.table(db, assignment).select("row_id", "area", "treated", "exclusion")
-    rows = rows.join(placed, "row_id")
+    rows = rows.join(engine.table(db, assignment), "row_id")
 
     faults = {}
     if screen.months:
@@ -62,9 +61,26 @@ def excluding(rows: ibis.Table, faults: dict[str, ibis.Value]) -> ibis.Table:
     return rows.mutate(exclusion=rows.exclusion.coalesce(reason))
 
 
-def exclusions(db: Warehouse, rows: ibis.Table) -> list[Exclusion]:
-    counts = rows.group_by("exclusion").aggregate(count=rows.count()).drop_null()
-    return [Exclusion(*row) for row in db.rows(engine.to_sql(counts.order_by("exclusion")))]
+def with_site_intensity(rows: ibis.Table, source: ibis.Table) -> ibis.Table:
+    """Add `intensity`: the value of the improvements, as a share of the whole property's."""
+    land, built = source.land_value, source.improvement_value
+    share = ((land > 0) & (built >= 0)).ifelse(built / (land + built), None)
+    rows = rows.join(source.select("row_id", intensity=share), "row_id")
+    return excluding(rows, {"no usable land and improvement values": rows.intensity.isnull()})
+
+
+def exclusions(db: Warehouse, rows: ibis.Table, spec: str = "main") -> list[Exclusion]:
+    tally = rows.group_by("exclusion").aggregate(count=rows.count()).drop_null()
+    found = db.rows(engine.to_sql(tally.order_by("exclusion")))
+    return [Exclusion(reason, count, spec) for reason, count in found]
+
+
+def counts(db: Warehouse, rows: ibis.Table, calendar: Calendar) -> pd.DataFrame:
+    """`sales` and their mean `x` and `y`, by `area`, `treated` and the period's first `month`."""
+    kept = rows.filter(rows.exclusion.isnull())
+    cells = kept.group_by("area", "treated", month=kept.month - kept.month % calendar.months)
+    found = cells.aggregate(sales=kept.count(), x=kept.x.mean(), y=kept.y.mean())
+    return _fetch_some(db, found.order_by("area", "treated", "month"), rows)
 
 
 def usable(db: Warehouse, rows: ibis.Table, *columns: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -75,16 +91,20 @@ def usable(db: Warehouse, rows: ibis.Table, *columns: str) -> tuple[pd.DataFrame
     controls = [name for name in rows.columns if name.startswith(_CONTROL)]
     own = [name for name in ("area", "month", "price", "floor_area") if name in rows.columns]
     kept = rows.filter(rows.exclusion.isnull()).order_by("row_id")
-    frame = engine.fetch(db, kept.select(*own, *columns, *controls))
-    if frame.empty:
+    frame = _fetch_some(db, kept.select(*own, *columns, *controls), rows)
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes(["str", "object"]), "category"))
+    traits = frame[controls].rename(columns=lambda name: name.removeprefix(_CONTROL))
+    return frame.drop(columns=controls), traits
+
+
+def _fetch_some(db: Warehouse, query: ibis.Table, rows: ibis.Table) -> pd.DataFrame:
+    if (frame := engine.fetch(db, query)).empty:
         reasons = "; ".join(f"{left.reason}: {left.count:,}" for left in exclusions(db, rows))
         raise InputError(
             f"Every sale is left out ({reasons}). Check `window`, `controls`, and each source's "
             "`crs`."
         )
-    frame = frame.astype(dict.fromkeys(frame.select_dtypes(["str", "object"]), "category"))
-    traits = frame[controls].rename(columns=lambda name: name.removeprefix(_CONTROL))
-    return frame.drop(columns=controls), traits
+    return frame
 
 
 def _control(source: ibis.Table, name: str, path: str) -> ibis.Value:

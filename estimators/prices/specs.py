@@ -1,0 +1,175 @@
+"""The choices of control group in a border study, each from the sales to its findings."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from estimators import tidy
+from estimators.periods import Calendar
+from estimators.prices import did, terms
+from estimators.prices.design import trait_columns
+from estimators.prices.did import Sample
+from estimators.prices.effects import Errors
+from estimators.prices.propensity import Propensity, probit
+from storage.errors import IdentificationError
+from storage.notes import Exclusion, Note
+from storage.results import Findings
+from storage.tables import Column, Table
+
+EFFECT_BY_INDEX = Table(
+    "results",
+    "effect_by_index",
+    "The effect on price along the heterogeneity index, from its 1st to its 99th percentile.",
+    (
+        Column("heterogeneity", "DOUBLE", "The index, in standard deviations from its mean."),
+        Column("estimate", "DOUBLE", "The effect there."),
+        Column("std_error", "DOUBLE", "Its standard error."),
+        Column("ci_low", "DOUBLE", "The low end of its interval."),
+        Column("ci_high", "DOUBLE", "The high end of its interval."),
+    ),
+)
+
+NAMED = (
+    "city", "border", "propensity", "rd", "rd_did", "heterogeneity", "event_city", "event_border",
+)  # fmt: skip
+_RING = re.compile(r"ring_(\d+(?:\.\d+)?)_(\d+(?:\.\d+)?)")
+_NO_WEIGHT = 1e-8
+
+
+def ring_name(low_m: float, high_m: float) -> str:
+    return f"ring_{low_m:.10g}_{high_m:.10g}"
+
+
+def ring_of(spec: str) -> tuple[float, float] | None:
+    """The distances that a spec's name gives, if it names a ring."""
+    found = _RING.fullmatch(spec)
+    return (float(found[1]), float(found[2])) if found else None
+
+
+@dataclass(frozen=True)
+class Study:
+    everyone: Sample
+    errors: Errors
+    buffer_m: float
+    calendar: Calendar
+    reference: int
+
+    def run(self, spec: str) -> Findings:
+        """Estimate a spec on its own sales, and count those that it leaves out."""
+        sample, dropped = self.everyone, []
+        for reason, keep in self._conditions(spec).items():
+            kept = sample.where(keep(sample.sales))
+            dropped.append(Exclusion(reason, len(sample) - len(kept), spec))
+            sample = kept
+        estimators = {
+            "propensity": self._reweighted,
+            "rd": self._jump,
+            "rd_did": self._change_in_jump,
+            "heterogeneity": self._along_index,
+            "event_city": self._path,
+            "event_border": self._path,
+        }
+        return Findings(exclusions=dropped) + estimators.get(spec, self._plain)(spec, sample)
+
+    def _conditions(self, spec: str) -> dict[str, Callable[[pd.DataFrame], pd.Series]]:
+        """What a sale must meet, by the reason for leaving out one that does not."""
+        if spec in ("city", "propensity", "event_city"):
+            return {}
+        if self.everyone.sales.distance_m.isna().all():
+            raise IdentificationError(
+                "treated land nowhere meets control land. If streets lie between, set `gap_m`."
+            )
+        if ring := ring_of(spec):
+            return {"outside the buffer and the ring": partial(self._in_ring, *ring)}
+        further = {
+            "rd": {"before the policy": lambda sales: sales.post},
+            "heterogeneity": {"no heterogeneity index": self._has_index},
+        }
+        return {"outside the buffer": self._in_buffer, **further.get(spec, {})}
+
+    def _in_buffer(self, sales: pd.DataFrame) -> pd.Series:
+        # A sale on a point feature is a whole radius inside the border, and still in the disc.
+        return (sales.depth_m.abs() < self.buffer_m) | (sales.distance_m < self.buffer_m)
+
+    def _in_ring(self, low_m: float, high_m: float, sales: pd.DataFrame) -> pd.Series:
+        controls = ~sales.treated & sales.distance_m.between(low_m, high_m, inclusive="left")
+        if not controls.any():
+            raise IdentificationError("the ring holds no control sales. Change `rings_m`.")
+        return controls | (sales.treated & self._in_buffer(sales))
+
+    def _has_index(self, sales: pd.DataFrame) -> pd.Series:
+        if sales.heterogeneity.isna().all():
+            raise IdentificationError(
+                "no sale has an index, as the price gaps along the border are missing or all "
+                "equal. Raise `index_radius_m`, or set `index_sales` to 'all'."
+            )
+        return sales.heterogeneity.notna()
+
+    def _plain(self, spec: str, sample: Sample) -> Findings:
+        found = terms.of_effects(spec, did.difference_in_differences(sample, self.errors))
+        earlier = sample.sales.outcome[sample.sales.treated & ~sample.sales.post]
+        mean = tidy.rows("mean_before", earlier.mean(), spec=spec, n_obs=len(earlier))
+        return found + Findings([mean])
+
+    def _reweighted(self, spec: str, sample: Sample) -> Findings:
+        if sample.controls.columns.empty:
+            raise IdentificationError("the probit has nothing to work on. Name some `controls`.")
+        did.require_sides(sample.sales)
+        score = probit(
+            sample.sales.treated.to_numpy(bool), trait_columns(sample.controls, sample.degree)
+        )
+        if not score.overlap:
+            raise IdentificationError(
+                "there is no overlap: the controls tell treated sales from the rest perfectly. "
+                "Leave out any control that marks the side."
+            )
+        weights = score.weights
+        weighted = replace(sample, sales=sample.sales.assign(weight=weights))
+        weighted = weighted.where(weights > _NO_WEIGHT)
+        figures = {"overlap": score.overlap, "effective_controls": score.effective_controls}
+        return self._plain(spec, weighted) + Findings(
+            [tidy.rows(list(figures), list(figures.values()), spec=spec, n_obs=len(sample))],
+            notes=[Note(message, spec=spec) for message in _poor_overlap(score)],
+            exclusions=[Exclusion("like no treated sale", len(sample) - len(weighted), spec)],
+        )
+
+    def _jump(self, spec: str, sample: Sample) -> Findings:
+        """Area effects leave only the areas that the border runs through to measure the jump."""
+        split = int((sample.sales.groupby("area").treated.nunique() == 2).sum())
+        found = did.discontinuity(sample, self.errors, area_effects=split >= 2)
+        if split >= 2:
+            return terms.of_effects(spec, replace(found, treated_clusters=split))
+        warning = Note(
+            "The border runs between the areas, whose effects would hide the jump. It is "
+            "estimated without them, and so includes any difference between the two sides' places.",
+            spec=spec,
+        )
+        return terms.of_effects(spec, found) + Findings(notes=[warning])
+
+    def _change_in_jump(self, spec: str, sample: Sample) -> Findings:
+        return terms.of_effects(spec, did.change_in_discontinuity(sample, self.errors))
+
+    def _along_index(self, spec: str, sample: Sample) -> Findings:
+        at = np.unique(np.linspace(*sample.sales.heterogeneity.quantile([0.01, 0.99]), 21))
+        found = did.by_heterogeneity(sample, self.errors, list(at))
+        curve = found.table.iloc[2:].drop(columns="p_value").assign(heterogeneity=at)
+        rows = terms.of_effects(spec, found, ["effect", "effect_x_index"])
+        return rows + Findings(tables={EFFECT_BY_INDEX: curve})
+
+    def _path(self, spec: str, sample: Sample) -> Findings:
+        found = did.event_study(sample, self.errors, self.calendar, self.reference)
+        return terms.of_path(spec, found, self.calendar, self.reference, self.errors.level)
+
+
+def _poor_overlap(score: Propensity) -> Iterator[str]:
+    if score.overlap < 0.9:
+        yield f"Overlap is poor: {1 - score.overlap:.0%} of treated sales are like no control."
+    if score.effective_controls < 0.05 * (controls := np.count_nonzero(~score.treated)):
+        yield (
+            f"A few sales carry most of the weight: the {controls:,} controls count as "
+            f"{score.effective_controls:,.0f}."
+        )

@@ -1,0 +1,145 @@
+"""What did a policy do to prices, and how does the answer move with the control group?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import pandas as pd
+from pydantic import Field, model_validator
+
+from estimators.periods import Frequency
+from estimators.prices import terms
+from estimators.prices.design import outcome_of
+from estimators.prices.did import Sample
+from estimators.prices.specs import EFFECT_BY_INDEX, NAMED, Study, ring_name, ring_of
+from flows import borders, geography
+from flows.analysis import Tables
+from flows.sales import EffectOnSales
+from flows.steps import Step
+from sql import engine
+from sql import sales as queries
+from storage.errors import suggest
+from storage.notes import Exclusion
+from storage.results import Findings, optional_spec
+from storage.settings import OneOrMore
+from storage.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from flows.plan import Plan
+
+Metres = Annotated[float, Field(ge=0, le=1e6)]
+
+
+@dataclass(frozen=True)
+class Data:
+    sales: pd.DataFrame
+    controls: pd.DataFrame
+    exclusions: list[Exclusion]
+
+
+class BorderDid(EffectOnSales):
+    policy: str | None = None
+    features: str | None = None
+    specs: OneOrMore | None = None
+    buffer_m: Metres = Field(500.0, gt=0)
+    rings_m: tuple[Metres, ...] = Field((500.0, 1000.0, 1500.0, 2000.0), max_length=50)
+    degree: int = Field(3, ge=1, le=5)
+    frequency: Frequency = "quarter"
+
+    gap_m: float = Field(0.0, ge=0, le=1000)
+    sliver_m: float = Field(1.0, gt=0, le=1000)
+    water: str | None = None
+
+    spacing_m: float = Field(100.0, ge=1)
+    index_radius_m: Metres = Field(500.0, gt=0)
+    index_sales: Literal["before", "all"] = "before"
+
+    writes = (EFFECT_BY_INDEX,)
+
+    @property
+    def chosen(self) -> list[str]:
+        """The specs, with `rings` spelled out. The first ring starts where the buffer ends."""
+        gap = [self.buffer_m] if self.rings_m and self.buffer_m < self.rings_m[0] else []
+        rings = [ring_name(*edges) for edges in pairwise([*gap, *self.rings_m])]
+        usual = [name for name in NAMED if name != "propensity" or self.controls]
+        names = self.specs or [*usual[:2], "rings", *usual[2:]]
+        return list(
+            dict.fromkeys(s for name in names for s in (rings if name == "rings" else [name]))
+        )
+
+    @model_validator(mode="after")
+    def _sound_specs(self) -> Self:
+        if not (self.policy or self.features):
+            raise ValueError("give a `policy`, or `features` and a `date`.")
+        if any(low >= high for low, high in pairwise(self.rings_m)):
+            raise ValueError("`rings_m` must rise: they are the rings' edges, as in [500, 1000].")
+        if self.specs == () or not self.chosen:
+            raise ValueError("`specs` selects nothing. Leave it out to run them all.")
+        for name in self.chosen:
+            ring = ring_of(name)
+            if ring is None and name not in NAMED:
+                known = [*NAMED, "rings", "ring_500_1000"]
+                raise ValueError(f"'{name}' is not a spec. {suggest(name, known)}")
+            if ring and not ring[0] < ring[1] <= 1e6:
+                raise ValueError(f"'{name}' is no ring. Give the nearer edge first, in metres.")
+        return self
+
+    def resolved(self, plan: Plan) -> Self:
+        return self.dated(plan, self.policy)
+
+    def needs(self, name: str, plan: Plan) -> dict[str, Step]:
+        sales, areas = plan.source(self.sales, "sales"), plan.areas(self.areas)
+        tracing = borders.Tracing(self.gap_m, self.sliver_m, self.water)
+        if self.features:
+            origin, radius_m = plan.source(self.features, "features", "zones"), self.buffer_m
+            placed = geography.assignment(plan, sales, areas)
+            needs = borders.feature_border(plan, name, areas, origin, radius_m, tracing)
+            needs["features"] = origin
+        else:
+            placed, radius_m = geography.assignment(plan, sales, areas, self.policy), None
+            needs = borders.policy_border(plan, name, areas, self.policy or "", tracing)
+            origin = needs["border"]
+        needs |= borders.bands(name, origin, needs["sides"], self._bands())
+        needs |= borders.sale_distances(name, sales, placed, origin, radius_m)
+        if "heterogeneity" in self.chosen:
+            needs |= borders.heterogeneity_index(
+                name,
+                sales,
+                needs["distances"],
+                needs["border"],
+                self.date if self.index_sales == "before" else None,
+                screen=self.screen,
+                spacing_m=self.spacing_m,
+                radius_m=self.index_radius_m,
+            )
+        return needs | {"sales": sales}
+
+    def _bands(self) -> list[tuple[str, bool, float, float]]:
+        start = self.buffer_m if self.features else 0.0
+        buffer = [
+            ("buffer", True, 0.0, self.buffer_m),
+            ("buffer", False, start, start + self.buffer_m),
+        ]
+        return buffer + [(name, False, *ring) for name in self.chosen if (ring := ring_of(name))]
+
+    def gather(self, db: Warehouse, tables: Tables) -> Data:
+        rows = queries.screened(db, tables["sales"], tables["distances"], self.screen)
+        rows = rows.mutate(post=rows.date >= self.date)
+        columns = ["treated", "post", "distance_m", "depth_m"]
+        columns += ["x", "y"] if self.errors == "conley" else []
+        if "heterogeneity" in tables:
+            index = engine.table(db, tables["heterogeneity"]).select("row_id", "heterogeneity")
+            rows, columns = rows.left_join(index, "row_id"), [*columns, "heterogeneity"]
+        return Data(*queries.usable(db, rows, *columns), queries.exclusions(db, rows))
+
+    def solve(self, data: Data) -> Findings:
+        sales = data.sales.assign(outcome=outcome_of(data.sales, self.outcome))
+        sample = Sample(sales, data.controls, self.degree)
+        study = Study(sample, self.inference, self.buffer_m, self.calendar, self.reference_index)
+        found = Findings(exclusions=data.exclusions)
+        for spec in self.chosen:
+            found += optional_spec(spec, partial(study.run, spec))
+        return terms.concluded(found, self.inference)

@@ -1,0 +1,67 @@
+"""Whether the market moved before a policy began."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import pandas as pd
+
+from estimators.periods import Calendar
+from reports import charts
+from reports.blocks import Block, Figure, Section, estimates_table
+from reports.prose import probability
+from reports.stored import Stored
+
+_SERIES = {
+    "sales": ("the number of sales", "Effect on log sales"),
+    "land": ("land prices", "Effect on log price of vacant land"),
+    "land_controls": ("land prices net of the controls", "Effect on log price of vacant land"),
+}
+_SPANS = {
+    "pretrend_test": "up to {reference}",
+    "anticipation_test": "between {reference} and the policy",
+}
+
+
+def section(stored: Stored) -> Section:
+    tests = stored.estimates[stored.estimates.term.isin(_SPANS)]
+    return Section("Was the policy foreseen?", _finding(stored, tests), [*_blocks(stored, tests)])
+
+
+def _finding(stored: Stored, tests: pd.DataFrame) -> str:
+    if tests.empty:
+        return "The data cannot test whether the market moved before the policy; see the warnings."
+    moved = tests[tests.p_value < 1 - stored.settings["level"]]
+    if moved.empty:
+        return (
+            "There is no sign that treated and control land moved apart before the policy: the "
+            f"smallest p-value of {len(tests)} joint test(s) is {probability(tests.p_value.min())}. "
+            "That does not rule out a move within the intervals below."
+        )
+    signs = "; ".join(
+        f"in {_SERIES[test.spec][0]} {_SPANS[test.term].format(**stored.settings)} "
+        f"(p-value {probability(test.p_value)})"
+        for test in moved.itertuples()
+    )
+    return (
+        f"Treated and control land moved apart before the policy began: {signs}. That is "
+        f"{len(moved)} of {len(tests)} joint test(s), with no allowance for their number."
+    )
+
+
+def _blocks(stored: Stored, tests: pd.DataFrame) -> Iterator[Block]:
+    calendar, level = Calendar(stored.settings["frequency"]), stored.settings["level"]
+    began = calendar.of(date.fromisoformat(stored.settings["date"]))
+    step = began - calendar.index(stored.settings["reference"])
+    for spec, (what, unit) in _SERIES.items():
+        if spec in stored.specs:
+            path = stored.rows("effect", spec)
+            figure = charts.event_study(path, unit, calendar.frequency.title())
+            figure.axes[0].axvline(step - 0.5, color=charts.TREATED, linewidth=1)
+            yield Figure.of(
+                figure,
+                f"Treated less control land in {what}, against the reference {calendar.frequency} "
+                f"(dashed), with {100 * level:g}% intervals. The policy begins in the "
+                f"{calendar.frequency} after the solid line.",
+            )
+    if len(tests):
+        yield estimates_table(tests, {"spec": "Spec", "term": "Test"}, "Joint Wald tests.")

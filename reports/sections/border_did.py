@@ -1,0 +1,153 @@
+"""A policy's effect on prices, under each choice of control group."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from estimators.prices.design import is_log, is_per_area
+from estimators.prices.specs import ring_of
+from reports import charts, maps
+from reports.blocks import Block, Figure, Section, estimates_table
+from reports.prose import interval, number, percent, probability
+from reports.stored import Stored
+
+_LABELS = {
+    "city": "All sales",
+    "border": "Both sides of the border",
+    "propensity": "Reweighted controls",
+    "rd": "Jump after the policy",
+    "rd_did": "Change in the jump",
+    "heterogeneity": "Border, at the mean index",
+}
+_EVENTS = {"event_city": "all sales", "event_border": "sales within the buffer"}
+_ERRORS = {
+    "cluster": "clustered by area",
+    "conley": "from Conley errors",
+    "wild_bootstrap": "from the wild cluster bootstrap",
+}
+
+
+def section(stored: Stored) -> Section:
+    rows = stored.estimates
+    effects = rows[(rows.term == "effect") & rows.period.isna()]
+    effects = effects.assign(label=effects.spec.map(_label))
+    return Section("The effect on prices", _finding(stored, effects), [*_blocks(stored, effects)])
+
+
+def _finding(stored: Stored, effects: pd.DataFrame) -> str:
+    if effects.empty:
+        spec = stored.specs[0]
+        lead = stored.rows("effect", spec).iloc[-1]
+        return f"In {lead.period}, among {_EVENTS[spec]}, {_change(stored, lead)}"
+    # The jump after the policy is a difference in level, which may have been there all along.
+    changes = effects[effects.spec != "rd"]
+    lead = effects.iloc[0] if changes.empty else changes.iloc[0]
+    finding = f"{lead.label}: {_change(stored, lead)}"
+    if len(changes) > 1:
+        low, high = (changes.loc[i] for i in (changes.estimate.idxmin(), changes.estimate.idxmax()))
+        finding += (
+            f" Across {len(changes)} designs the estimate runs from {number(low.estimate)} "
+            f"({low.label.lower()}) to {number(high.estimate)} ({high.label.lower()}). Controls "
+            "near the border are more alike, but the policy is also more likely to reach them."
+        )
+    return finding
+
+
+def _change(stored: Stored, row: Any) -> str:
+    outcome = stored.settings["outcome"]
+    unit = " log points" if is_log(outcome) else " per unit of floor area" * is_per_area(outcome)
+    bounds = interval(row.ci_low, row.ci_high, stored.settings["level"])
+    if not (row.ci_low > 0 or row.ci_high < 0):
+        return (
+            "the data cannot tell treated prices from those of the controls. The estimate is "
+            f"{number(row.estimate)}{unit}, with a {bounds}, which includes zero."
+        )
+    verbs = ("stand higher", "stand lower") if row.spec == "rd" else ("rose", "fell")
+    text = (
+        f"treated prices {verbs[int(row.estimate < 0)]} by {number(abs(row.estimate))}{unit} "
+        f"against the controls ({bounds})"
+    )
+    if is_log(outcome):
+        return f"{text}, or {percent(abs(math.expm1(row.estimate)), 2)}."
+    if (before := stored.one("mean_before", row.spec)) is not None:
+        return (
+            f"{text}, or {percent(abs(row.estimate) / before.estimate, 2)} of their earlier mean."
+        )
+    return f"{text}."
+
+
+def _blocks(stored: Stored, effects: pd.DataFrame) -> Iterator[Block]:
+    outcome = stored.settings["outcome"]
+    unit = f"Effect on {'log ' * is_log(outcome)}price{' per unit of area' * is_per_area(outcome)}"
+    bounds = f"{100 * stored.settings['level']:g}% intervals {_ERRORS[stored.settings['errors']]}"
+    yield from _map(stored)
+    if len(effects):
+        caption = f"The effect under each spec, with {bounds}."
+        if "rd" in stored.specs:
+            caption += " The jump after the policy includes any jump that was there before."
+        yield Figure.of(charts.forest(effects, list(effects.label), unit), caption)
+    for spec, sales in _EVENTS.items():
+        if spec in stored.specs:
+            yield _path(stored, spec, unit, f"Treated less control prices among {sales}")
+    if len(curve := stored.table("effect_by_index")):
+        yield _along_index(stored, curve.sort_values("heterogeneity"), unit)
+    if len(effects):
+        yield estimates_table(effects, {"spec": "Spec"}, f"The effects, with {bounds}.")
+
+
+def _map(stored: Stored) -> Iterator[Block]:
+    sides, bands, border = (stored.input(role) for role in ("sides", "bands", "border"))
+    if sides is None or bands is None or border is None:
+        return
+    near, rings = bands[bands.band == "buffer"], bands[bands.band != "buffer"].sort_values("low_m")
+    layers = [
+        maps.Layer("Control", sides.geometry[~sides.treated], "#E3E4E6"),
+        maps.Layer("Treated", sides.geometry[sides.treated], charts.tint(charts.TREATED, 0.35)),
+        maps.Layer("Treated buffer", near.geometry[near.treated], charts.TREATED),
+        maps.Layer("Control buffer", near.geometry[~near.treated], charts.CONTROL),
+    ]
+    for rank, ring in enumerate(rings.itertuples()):
+        colour = charts.tint(charts.GREEN, 0.85 - 0.6 * rank / max(len(rings) - 1, 1))
+        layers.append(maps.Layer(_label(ring.band) if rank < 8 else None, [ring.geometry], colour))
+    length_km = border.length_m.sum() / 1000
+    layers.append(
+        maps.Layer("Border", border.geometry, charts.INK, width=min(60 / (length_km + 1), 1))
+    )
+    yield Figure.of(
+        maps.layered(layers, sides.geometry),
+        f"The border, {number(length_km)} km long, with its buffer of "
+        f"{stored.settings['buffer_m']:,g} m and the rings of controls.",
+    )
+
+
+def _path(stored: Stored, spec: str, unit: str, what: str) -> Figure:
+    frequency = stored.settings["frequency"]
+    caption = f"{what}, against the reference {frequency} (dashed)."
+    if (test := stored.one("pretrend_test", spec)) is not None:
+        caption += (
+            f" The test of no earlier divergence has a p-value of {probability(test.p_value)}."
+        )
+    return Figure.of(
+        charts.event_study(stored.rows("effect", spec), unit, frequency.title()), caption
+    )
+
+
+def _along_index(stored: Stored, curve: pd.DataFrame, unit: str) -> Figure:
+    figure, axes = charts.chart("Heterogeneity index (standard deviations)", unit)
+    axes.axhline(0, color=charts.INK, linewidth=0.8)
+    x = curve.heterogeneity
+    axes.fill_between(x, curve.ci_low, curve.ci_high, color=charts.BLUE, alpha=0.2, linewidth=0)
+    axes.plot(x, curve.estimate, color=charts.BLUE)
+    slope = stored.one("effect_x_index", "heterogeneity")
+    return Figure.of(
+        figure,
+        "The effect against the price gap across the nearby border. Each standard deviation "
+        f"changes it by {number(slope.estimate)} "
+        f"({interval(slope.ci_low, slope.ci_high, stored.settings['level'])}).",
+    )
+
+
+def _label(spec: str) -> str:
+    return f"Ring {ring[0]:,g} to {ring[1]:,g} m" if (ring := ring_of(spec)) else _LABELS[spec]
