@@ -30,22 +30,21 @@ def section(stored: Stored) -> Section:
 def _finding(stored: Stored, tests: pd.DataFrame) -> str:
     if tests.empty:
         return "The data cannot test whether the market moved before the policy; see the warnings."
-    moved = tests[tests.p_value < 1 - stored.settings["level"]]
+    threshold = (1 - stored.settings["level"]) / len(tests)  # Bonferroni's
+    allowing = f"Allowing for {len(tests)} joint tests, there" if len(tests) > 1 else "There"
+    moved = tests[tests.p_value < threshold]
     if moved.empty:
         return (
-            "There is no sign that treated and control land moved apart before the policy: the "
-            f"smallest p-value of {len(tests)} joint test(s) is {probability(tests.p_value.min())}. "
-            "That does not rule out a move within the intervals below."
+            f"{allowing} is no clear sign that treated and control land moved apart before the "
+            f"policy (smallest p-value {probability(tests.p_value.min())}). That does not rule "
+            "out a move within the intervals below."
         )
     signs = "; ".join(
         f"in {_SERIES[test.spec][0]} {_SPANS[test.term].format(**stored.settings)} "
         f"(p-value {probability(test.p_value)})"
         for test in moved.itertuples()
     )
-    return (
-        f"Treated and control land moved apart before the policy began: {signs}. That is "
-        f"{len(moved)} of {len(tests)} joint test(s), with no allowance for their number."
-    )
+    return f"{allowing} is evidence that the two sides moved apart before the policy: {signs}."
 
 
 def _blocks(stored: Stored, tests: pd.DataFrame) -> Iterator[Block]:
