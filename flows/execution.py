@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NoReturn
+
+import duckdb
 
 from flows.freshness import Freshness, source_of
 from flows.inputs import StepState
@@ -51,24 +54,25 @@ class Execution:
         log.debug("%s", step.name, extra={"working_on": step.name})
         match step:
             case LoadStep():
-                self._finish(step, self.runner.run(step.name, partial(self._load, step)), started)
+                if error := self.freshness.inputs.errors.get(source_of(step) or ""):
+                    raise error
+                self._finish(step, self.runner.read(step.name, partial(self._load, step)), started)
             case BuildStep():
                 with self.db.transaction():
                     outcome = self.runner.run(step.name, partial(step.build, self.db))
                     self._finish(step, outcome, started)
             case AnalysisStep():
-                wait = self.runner.submit(step.name, step.solve, step.gather(self.db))
+                wait = self.runner.submit(step.name, step.solve, self._gather(step))
                 gathering_s = time.perf_counter() - started
                 self._solving[step.name] = partial(self._store, step, wait, gathering_s)
 
     def _load(self, step: LoadStep) -> Outcome:
         inputs, source = self.freshness.inputs, source_of(step) or ""
-        if source in inputs.errors:
-            raise inputs.errors[source]
+        self.db.drop_temporaries()  # those of an attempt that failed
         files, digests = inputs.files.get(source, ()), inputs.digests.get(source, [])
         try:
             outcome = step.load(self.db, files)
-        except OSError as error:
+        except (OSError, duckdb.IOException) as error:
             if is_write_failure(error):
                 raise
             raise ReadError(f"A file could not be read ({error}). Try again.") from error
@@ -76,6 +80,12 @@ class Execution:
         if [d.sha256 for d in digest_files(files, known)] != [d.sha256 for d in digests]:
             raise LotlineError("Its files changed during the refresh. Refresh again.")
         return outcome
+
+    def _gather(self, step: AnalysisStep) -> object:
+        try:
+            return step.gather(self.db)
+        except Exception as error:
+            return self.runner.run(step.name, partial(_fail, error))  # so that its task shows it
 
     def _store(self, step: AnalysisStep, wait: Callable[[], Solved], gathering_s: float) -> None:
         with self._containing_failure(step):
@@ -135,3 +145,7 @@ class Execution:
             )
             log.info("%s: failed", step.name)
         self.db.drop_temporaries()
+
+
+def _fail(error: Exception) -> NoReturn:
+    raise error

@@ -3,14 +3,14 @@
 An unchanged study is recognised here, with no library heavier than DuckDB loaded.
 """
 
-import logging
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from flows.fingerprints import study_stamp
+from flows.retries import retrying
 from flows.study_file import StudyFile
 from storage.downloads import TIMEOUT_S
 from storage.errors import InputError, LotlineError, ReadError
@@ -18,11 +18,6 @@ from storage.files import Digest, File, digest_files, find_files
 from storage.meta import FILES, RUNS, STATE
 from storage.publishing import open_published
 from storage.warehouse import Warehouse
-
-RETRY_DELAYS_S = (1.0, 4.0, 15.0)
-"""The waits before each further attempt at a read that failed for a reason that may pass."""
-
-log = logging.getLogger("lotline")
 
 
 @dataclass(frozen=True)
@@ -67,6 +62,12 @@ class Published:
 
 
 @dataclass(frozen=True)
+class SourcePaths:
+    patterns: Sequence[str]
+    timeout_s: float
+
+
+@dataclass(frozen=True)
 class Inputs:
     files: Mapping[str, Sequence[File]]
     digests: Mapping[str, Sequence[Digest]]
@@ -78,26 +79,35 @@ class Inputs:
 def find_inputs(
     study: StudyFile, hashes: Mapping[str, str], downloads: Path | None = None
 ) -> Inputs:
-    """Find, download and hash each source's files. Malformed blocks are left to validation."""
+    """Find, download and hash each source's files."""
+
+    def find(paths: SourcePaths) -> tuple[list[File], list[Digest]]:
+        cache = downloads or study.downloads
+        try:
+            found = find_files(paths.patterns, study.folder, cache, paths.timeout_s)
+            return found, digest_files(found, hashes)
+        except PermissionError as error:
+            raise InputError(f"{error.filename} may not be read. Check its permissions.") from error
+        except OSError as error:
+            raise ReadError(f"Its files could not be listed ({error}). Try again.") from error
+
     files, digests, errors = {}, {}, {}
-    blocks = study.data.get("sources")
-    for name, block in blocks.items() if isinstance(blocks, dict) else ():
-        given = block.get("path", []) if isinstance(block, dict) else []
-        patterns = [str(path) for path in given] if isinstance(given, list) else [str(given)]
-        timeout_s = block.get("timeout_s") if patterns else None
-        if not isinstance(timeout_s, int | float) or not timeout_s > 0:
-            timeout_s = TIMEOUT_S
-        for delay in (*RETRY_DELAYS_S, None):
-            try:
-                files[name] = find_files(
-                    patterns, study.folder, downloads or study.downloads, timeout_s
-                )
-                digests[name] = digest_files(files[name], hashes)
-            except (InputError, ReadError) as error:
-                if isinstance(error, ReadError) and delay is not None:
-                    log.warning("%s Trying again in %g s.", error, delay)
-                    time.sleep(delay)
-                    continue
-                errors[name] = error
-            break
+    for name, paths in source_paths(study).items():
+        try:
+            files[name], digests[name] = retrying(partial(find, paths))
+        except LotlineError as error:
+            errors[name] = error
     return Inputs(files, digests, errors, study_stamp(study.data, digests))
+
+
+def source_paths(study: StudyFile) -> dict[str, SourcePaths]:
+    """As far as they can be made out. Malformed blocks are left to validation."""
+    blocks, found = study.data.get("sources"), {}
+    for name, block in blocks.items() if isinstance(blocks, dict) else ():
+        keys = block if isinstance(block, dict) else {}
+        given, timeout_s = keys.get("path", []), keys.get("timeout_s")
+        found[name] = SourcePaths(
+            [str(path) for path in given] if isinstance(given, list) else [str(given)],
+            timeout_s if isinstance(timeout_s, int | float) and 0 < timeout_s < 1e6 else TIMEOUT_S,
+        )
+    return found

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 from flows.inputs import Inputs, Published, find_inputs
 from flows.study_file import AnyPath, StudyFile
 from flows.summary import Refresh, RefreshError
+from reports.identity import is_report_of
+from storage.downloads import forget_validators
 from storage.errors import InputError
 from storage.publishing import has_leftovers, tidy_up
 
@@ -60,7 +62,7 @@ def refresh(
         return conclude(carry_out(found, DirectRunner()), report)
     from flows.orchestration import run_as_flow
 
-    return conclude(run_as_flow(found, dask), report)
+    return run_as_flow(found, report, dask)
 
 
 def find_work(study: AnyPath, only: Sequence[str], force: bool) -> Work | Refresh:
@@ -68,6 +70,8 @@ def find_work(study: AnyPath, only: Sequence[str], force: bool) -> Work | Refres
     file = StudyFile.read(study)
     if has_leftovers(file.warehouse):
         tidy_up(file.warehouse)
+    if force:
+        forget_validators(file.downloads)
     published = Published.at(file.warehouse)
     inputs = find_inputs(file, published.hashes)
     unchanged = Refresh(file.warehouse, published.run_id)
@@ -94,7 +98,7 @@ def carry_out(work: Work, runner: Runner) -> Refresh:
 
 def conclude(done: Refresh, report: bool) -> Refresh:
     """Write the report if the published run has none, and raise if any step failed."""
-    if report and (done.steps or _is_behind(report_path(done.warehouse), done.warehouse)):
+    if report and not is_report_of(report_path(done.warehouse), done.warehouse):
         from reports.page import write_report
 
         log.debug("report", extra={"working_on": "report"})
@@ -106,7 +110,3 @@ def conclude(done: Refresh, report: bool) -> Refresh:
 
 def report_path(warehouse: Path) -> Path:
     return warehouse.with_name("report.html")
-
-
-def _is_behind(report: Path, warehouse: Path) -> bool:
-    return not report.exists() or report.stat().st_mtime_ns < warehouse.stat().st_mtime_ns

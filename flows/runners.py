@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
 
+from flows.retries import retrying
 from storage.results import Findings
 
 T = TypeVar("T")
@@ -19,6 +20,9 @@ class Runner(Protocol):
 
     def run(self, step: str, work: Callable[[], T]) -> T:
         """Do work that uses the warehouse, in this process."""
+
+    def read(self, step: str, work: Callable[[], T]) -> T:
+        """As `run`, and again after a `ReadError`."""
 
     def submit(
         self, step: str, solve: Callable[[Any], Findings], data: Any
@@ -37,6 +41,9 @@ class DirectRunner:
 
     def run(self, step: str, work: Callable[[], T]) -> T:
         return work()
+
+    def read(self, step: str, work: Callable[[], T]) -> T:
+        return retrying(work)
 
     def submit(
         self, step: str, solve: Callable[[Any], Findings], data: Any

@@ -36,6 +36,16 @@ class Refresh:
     def failed(self) -> list[StepResult]:
         return [step for step in self.steps if step.status == "failed"]
 
+    @property
+    def summary(self) -> str:
+        if not self.steps:
+            return f"Nothing changed. {self.warehouse} is up to date, at run {self.run_id}."
+        unchanged = sum(step.status == "skipped" for step in self.steps)
+        return (
+            f"Published run {self.run_id} to {self.warehouse}: {len(self.ran)} step(s) ran, "
+            f"{unchanged} unchanged."
+        )
+
 
 class RefreshError(LotlineError):
     """Some steps failed. The rest were published, and what the failures touch is marked stale."""

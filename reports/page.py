@@ -12,6 +12,7 @@ import matplotlib
 
 from reports.blocks import Section, Table
 from reports.charts import STYLE
+from reports.identity import identity
 from reports.stored import Stored, stored_analyses
 from storage.atomic import replacing
 from storage.crs import WorkingCrs, parse_crs
@@ -57,6 +58,7 @@ def render(db: Warehouse) -> str:
     working = WorkingCrs.of(db)
     return templates.get_template("report.html").render(
         run=db.frame(f"FROM {RUNS.path} ORDER BY run_id DESC LIMIT 1").iloc[0],
+        identity=identity(db),
         description=db.get_property("description"),
         crs=parse_crs(working.crs).name if working else None,
         chapters=[_chapter(stored) for stored in stored_analyses(db)],

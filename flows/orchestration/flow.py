@@ -1,44 +1,96 @@
 """The refresh as a Prefect flow, with one task for each step that runs."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+import logging
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
 
-from prefect import flow, task
-from prefect.cache_policies import NO_CACHE
-from prefect.utilities.annotations import quote
+from prefect import flow
+from prefect.client.schemas.objects import State
+from prefect.logging.handlers import APILogHandler
+from prefect.states import Completed, Failed
 
-from flows.refresh import Work, carry_out
-from flows.runners import Solved, timed
+from flows.orchestration import require_dask
+from flows.orchestration.artifact import leave_artifact
+from flows.orchestration.tasks import PrefectRunner
+from flows.refresh import Work, carry_out, conclude, find_work
+from flows.runners import Runner
 from flows.summary import Refresh
-from storage.results import Findings
+from storage.errors import LotlineError
 
-T = TypeVar("T")
-
-# Fingerprints decide what runs, so Prefect's own cache is off.
-_UNCACHED: Any = {"cache_policy": NO_CACHE, "persist_result": False}
+_found: ContextVar[Work | None] = ContextVar("found", default=None)
+"""Work that the caller has found already. As a parameter, Prefect would try to store it."""
 
 
-class PrefectRunner:
-    name = "prefect"
-    is_parallel = False
+@flow(name="lotline-refresh", persist_result=False, retries=0)
+def refresh_study(
+    study: str,
+    only: list[str] | None = None,
+    force: bool = False,
+    report: bool = True,
+    dask: str | None = None,
+) -> State[Any]:
+    """Bring a study's warehouse up to date.
 
-    def run(self, step: str, work: Callable[[], T]) -> T:
-        def run_step() -> T:
-            return work()
+    Args:
+        study: The study file, or a folder with a study.toml.
+        only: Refresh just these analyses, policies or sources, with what they need.
+        force: Rerun unchanged steps too.
+        report: Write report.html beside the warehouse.
+        dask: The address of a Dask scheduler to solve the analyses on.
+    """
+    with _logging_to_prefect():
+        outcome = _attempt(study, only or [], force, report, dask)
+        leave_artifact(Path(study), outcome)
+    if isinstance(outcome, LotlineError):
+        return Failed(message=str(outcome), data=outcome)  # raising would log a traceback
+    return Completed(message=outcome.summary, data=outcome)
 
-        result: T = task(name=step, task_run_name=step, **_UNCACHED)(run_step)()
-        return result
 
-    def submit(
-        self, step: str, solve: Callable[[Any], Findings], data: Any
-    ) -> Callable[[], Solved]:
-        solver: Any = task(name=step, task_run_name=step, **_UNCACHED)(timed)
-        return lambda: solver(quote(solve), quote(data))
+def run_work(work: Work, report: bool, dask: str | None) -> Refresh:
+    token = _found.set(work)
+    try:
+        study = str(work.plan.study.file.path)
+        state = refresh_study(study, [*work.only], work.force, report, dask, return_state=True)
+    finally:
+        _found.reset(token)
+    done: Any = state.result()
+    assert isinstance(done, Refresh)
+    return done
 
 
-def run_work(work: Work, dask: str | None) -> Refresh:
-    @flow(name="lotline-refresh", persist_result=False)
-    def refresh(study: str) -> Refresh:
-        return carry_out(work, PrefectRunner())
+def _attempt(
+    study: str, only: list[str], force: bool, report: bool, dask: str | None
+) -> Refresh | LotlineError:
+    try:
+        found = _found.get() or find_work(study, only, force)
+        if isinstance(found, Work):
+            with _runner(dask) as runner:
+                found = carry_out(found, runner)
+        return conclude(found, report)
+    except LotlineError as error:
+        return error
 
-    return refresh(str(work.plan.study.file.path))
+
+def _runner(dask: str | None) -> AbstractContextManager[Runner]:
+    if not dask:
+        return nullcontext(PrefectRunner())
+    require_dask()
+    from flows.orchestration.cluster import dask_runner
+
+    return dask_runner(dask)
+
+
+@contextmanager
+def _logging_to_prefect() -> Iterator[None]:
+    log, handler = logging.getLogger("lotline"), APILogHandler(logging.INFO)
+    level = log.level
+    log.setLevel(level or logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

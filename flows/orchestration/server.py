@@ -7,47 +7,89 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
-import httpx
-from prefect.client.orchestration import get_client
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
-from prefect.settings import get_current_settings, temporary_settings
-
+from storage.downloads import public_label
 from storage.errors import LotlineError
 
-START_TIMEOUT_S = 180
+START_TIMEOUT_S = 300
+DRAIN_TIMEOUT_S = 60
 
 log = logging.getLogger("lotline")
 
 
+@dataclass(frozen=True)
+class _Starting:
+    url: str
+    output: Path
+
+
 @contextmanager
-def prefect_api() -> Iterator[None]:
-    """Use the server of `PREFECT_API_URL` or of the active profile, or else a temporary one."""
-    if url := get_current_settings().api.url:
-        with get_client(sync_client=True) as client:
-            if error := client.api_healthcheck():
-                raise LotlineError(
-                    f"The Prefect server at {url} does not answer ({error}). Start it, unset "
-                    "PREFECT_API_URL to use a temporary one, or pass --direct."
-                )
-        yield
-        return
-    log.info("Starting a temporary Prefect server; --direct runs without one.")
+def prefect_api(*, schedules: bool = False) -> Iterator[None]:
+    """Use the server of `PREFECT_API_URL` or of the active profile, or else a temporary one.
+
+    A temporary server runs deployments' schedules only if asked to, since it then starts slower.
+    """
     log.debug("server", extra={"working_on": "Starting Prefect"})
-    with _temporary_server() as url, temporary_settings({"api.url": url}):
-        try:
-            yield
-        finally:
-            # Whatever is still queued when the server stops would end in a traceback.
-            APILogWorker.drain_all(timeout=20)
-            EventsWorker.drain_all(timeout=20)
+    with ExitStack() as stack:
+        # Only Prefect can tell whether a profile names a server. Importing it takes as long as
+        # starting one, so the two go on side by side.
+        is_named = bool(os.environ.get("PREFECT_API_URL"))
+        server = None if is_named else stack.enter_context(_temporary_server(schedules))
+
+        from prefect.settings import get_current_settings, temporary_settings
+
+        if (url := get_current_settings().api.url) or server is None:
+            stack.close()
+            stack.enter_context(_prefect_silenced())
+            _require_answer(str(url))
+        else:
+            log.info("Starting a temporary Prefect server, as PREFECT_API_URL names none.")
+            _await_health(server)
+            stack.enter_context(_prefect_silenced())
+            stack.enter_context(temporary_settings({"api.url": server.url}))
+            stack.callback(drain)
+        yield
+
+
+def drain() -> None:
+    """Send what is queued for the server, which would end in a traceback once that has stopped."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all(timeout=DRAIN_TIMEOUT_S)
+    EventsWorker.drain_all(timeout=DRAIN_TIMEOUT_S)
 
 
 @contextmanager
-def _temporary_server() -> Iterator[str]:
+def _prefect_silenced() -> Iterator[None]:
+    """Keep Prefect's log off the terminal, where Lotline reports progress and errors itself."""
+    logger, nowhere = logging.getLogger("prefect"), logging.NullHandler()
+    before = logger.propagate
+    logger.propagate = before and "PREFECT_LOGGING_LEVEL" in os.environ
+    logger.addHandler(nowhere)
+    try:
+        yield
+    finally:
+        logger.removeHandler(nowhere)
+        logger.propagate = before
+
+
+def _require_answer(url: str) -> None:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        if error := client.api_healthcheck():
+            raise LotlineError(
+                f"The Prefect server at {public_label(url)} does not answer ({error}). Start it, "
+                "unset PREFECT_API_URL to use a temporary one, or refresh with --direct."
+            )
+
+
+@contextmanager
+def _temporary_server(schedules: bool) -> Iterator[_Starting]:
     with (
         tempfile.TemporaryDirectory(prefix="lotline-prefect-", ignore_cleanup_errors=True) as home,
         (output := Path(home) / "server.log").open("wb") as errors,
@@ -55,8 +97,9 @@ def _temporary_server() -> Iterator[str]:
         with socket.create_server(("127.0.0.1", 0)) as listener:
             url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
             script = Path(__file__).with_name("server_process.py")
+            arguments = [home, str(listener.fileno()), "schedules" if schedules else "runs"]
             server = subprocess.Popen(
-                [sys.executable, "-P", str(script), home, str(listener.fileno())],
+                [sys.executable, "-P", str(script), *arguments],
                 stdin=subprocess.PIPE,
                 stdout=errors,
                 stderr=errors,
@@ -64,21 +107,36 @@ def _temporary_server() -> Iterator[str]:
                 env={k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")},
                 start_new_session=True,  # Ctrl-C is for the refresh, which then stops the server
             )
-        with server:
+        with server, _bypassing_proxies():
             try:
-                _await_health(url, output)
-                yield url
+                yield _Starting(url, output)
             finally:
                 server.kill()
 
 
-def _await_health(url: str, output: Path) -> None:
-    """The socket is listening already, so one request waits out the whole start."""
+@contextmanager
+def _bypassing_proxies() -> Iterator[None]:
+    """Prefect's clients obey HTTP_PROXY, and a proxy cannot reach this machine's loopback."""
+    before = os.environ.get("no_proxy")  # noqa: SIM112 - the lower-case name takes precedence
+    exempt = before or os.environ.get("NO_PROXY")
+    if exempt != "*":
+        os.environ["no_proxy"] = ",".join(filter(None, [exempt, "127.0.0.1"]))  # noqa: SIM112
     try:
-        httpx.get(f"{url}/health", timeout=START_TIMEOUT_S, trust_env=False).raise_for_status()
+        yield
+    finally:
+        os.environ.pop("no_proxy", None)
+        os.environ.update({} if before is None else {"no_proxy": before})
+
+
+def _await_health(server: _Starting) -> None:
+    """The socket is listening already, so one request waits out the whole start."""
+    import httpx
+
+    try:
+        httpx.get(f"{server.url}/health", timeout=START_TIMEOUT_S).raise_for_status()
     except httpx.HTTPError as error:
-        last_words = output.read_text(errors="replace").strip().rpartition("\n")[2]
+        last_words = server.output.read_text(errors="replace").strip().rpartition("\n")[2]
         raise LotlineError(
-            f"The temporary Prefect server did not start ({last_words or error}). Pass --direct "
-            "to run without it, or set PREFECT_API_URL."
+            f"The temporary Prefect server did not start ({last_words or error}). Refresh with "
+            "--direct to run without it, or set PREFECT_API_URL."
         ) from error

@@ -1,28 +1,57 @@
-"""The temporary Prefect server's process: `server_process.py FOLDER SOCKET_DESCRIPTOR`."""
+"""The temporary Prefect server's process: `server_process.py FOLDER SOCKET runs|schedules`."""
 
+import gc
 import os
 import shutil
 import socket
 import sys
 import threading
+from pathlib import Path
 
 
-def serve(home: str, descriptor: int) -> None:
+def serve(home: str, descriptor: int, schedules: bool) -> None:
     os.environ.update(
         PREFECT_HOME=home,
         PREFECT_SERVER_ANALYTICS_ENABLED="false",
         PREFECT_SERVER_UI_ENABLED="false",
         PREFECT_API_BLOCKS_REGISTER_ON_START="false",
+        PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION="false",
+        PREFECT_SERVER_DATABASE_MIGRATE_ON_START=str(schedules),
         DO_NOT_TRACK="1",
     )
     os.chdir(home)  # away from any prefect.toml or .env of the user's
     threading.Thread(target=_exit_with_parent, args=(home,), daemon=True).start()
 
+    gc.disable()  # importing makes no garbage worth looking for
     import uvicorn
     from prefect.server.api.server import create_app
 
-    config = uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error")
-    uvicorn.Server(config).run([socket.socket(fileno=descriptor)])
+    if not schedules:
+        create_tables(Path(home) / "prefect.db")
+    app = create_app(ephemeral=not schedules)
+    gc.freeze()
+    gc.enable()
+    uvicorn.Server(uvicorn.Config(app, log_level="error")).run([socket.socket(fileno=descriptor)])
+
+
+def create_tables(database: Path) -> None:
+    """Create Prefect's tables as it declares them, which spares replaying all its migrations.
+
+    One run's rows need no index for speed, so only those that enforce a key are made.
+    """
+    import sqlalchemy
+    from prefect.server.database.orm_models import Base
+    from sqlalchemy.schema import CreateTable
+
+    engine = sqlalchemy.create_engine(sqlalchemy.URL.create("sqlite", database=str(database)))
+    with engine.begin() as connection:
+        connection.exec_driver_sql("PRAGMA synchronous = OFF")
+        for table in Base.metadata.tables.values():
+            connection.execute(CreateTable(table))
+            for index in table.indexes:
+                if index.unique:
+                    index.create(connection, checkfirst=True)
+    engine.dispose()
 
 
 def _exit_with_parent(home: str) -> None:
@@ -33,4 +62,4 @@ def _exit_with_parent(home: str) -> None:
 
 
 if __name__ == "__main__":
-    serve(sys.argv[1], int(sys.argv[2]))
+    serve(sys.argv[1], int(sys.argv[2]), sys.argv[3] == "schedules")

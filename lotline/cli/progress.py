@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich.console import Console
 from rich.status import Status
@@ -25,10 +25,11 @@ class _Handler(logging.Handler):
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
+def showing_progress(*, spinner: bool = True) -> Iterator[None]:
     """Print each finished step, and in a terminal show which one is under way."""
     log = logging.getLogger("lotline")
-    with Console(stderr=True).status("") as status:
+    status = Console(stderr=True).status("")
+    with status if spinner else nullcontext():
         handler = _Handler(status)
         log.addHandler(handler)
         log.setLevel(logging.DEBUG)

@@ -51,11 +51,25 @@ def refresh(
     print(summary(done))
 
 
+@commands.command()
+def serve(
+    study: Study,
+    cron: Annotated[
+        str, typer.Option(metavar="EXPR", help='When to refresh; "0 5 * * *" is 05:00 every day.')
+    ],
+    timezone: Annotated[
+        str, typer.Option(metavar="ZONE", help="The schedule's, such as America/Chicago.")
+    ] = "UTC",
+    no_report: NoReport = False,
+    dask: Dask = None,
+) -> None:
+    """Refresh on a schedule through Prefect, until interrupted."""
+    from flows.orchestration.serving import serve
+    from lotline.cli.progress import showing_progress
+
+    with showing_progress(spinner=False):
+        serve(study, cron, timezone, not no_report, dask)
+
+
 def summary(done: lotline.Refresh) -> str:
-    line = f"Nothing changed. {done.warehouse} is up to date, at run {done.run_id}."
-    if done.steps:
-        line = (
-            f"Published run {done.run_id} to {done.warehouse}: {len(done.ran)} step(s) ran, "
-            f"{len(done.steps) - len(done.ran)} unchanged."
-        )
-    return f"{line}\nReport: {done.report}" if done.report else line
+    return f"{done.summary}\nReport: {done.report}" if done.report else done.summary

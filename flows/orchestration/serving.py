@@ -1,0 +1,77 @@
+"""Refreshing one study on a schedule, from a process that stays up."""
+
+from __future__ import annotations
+
+import logging
+import os
+from datetime import UTC, datetime
+from typing import Any
+from zoneinfo import available_timezones
+
+from flows.fingerprints import digest
+from flows.orchestration import require_dask
+from flows.orchestration.server import prefect_api
+from flows.plan import Plan, problems_in
+from flows.study import validate
+from flows.study_file import AnyPath, StudyFile
+from storage.errors import InputError, suggest
+
+log = logging.getLogger("lotline")
+
+
+def serve(
+    study: AnyPath, cron: str, timezone: str = "UTC", report: bool = True, dask: str | None = None
+) -> None:
+    """Create a deployment and carry out its runs, one at a time, until interrupted."""
+    file = StudyFile.read(study)
+    if problems := Plan(validate(file)).problems:
+        raise InputError(problems_in(file.path.name, problems))
+    if timezone not in (zones := available_timezones() | {"UTC"}):
+        raise InputError(f"'{timezone}' is not a time zone. {suggest(timezone, sorted(zones))}")
+    if dask:
+        require_dask()
+    if "PREFECT_LOGGING_LEVEL" not in os.environ:  # each run's process prints its outcome instead
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    schedule = _schedule(cron, timezone)
+
+    from prefect.types.entrypoint import EntrypointType
+
+    from flows.orchestration.artifact import slug
+    from flows.orchestration.flow import refresh_study
+
+    # Two studies of one name must not take over each other's deployment.
+    name = f"{slug(file.name)}-{digest(file.path.resolve())[:6]}"
+    announced = refresh_study.with_options(
+        on_completion=[_announce], on_failure=[_announce], on_crashed=[_announce]
+    )
+    with prefect_api(schedules=True):
+        log.info(
+            "Serving %s as %s/%s, at '%s' (%s). Ctrl-C stops it.",
+            *(file.path, announced.name, name, cron, timezone),
+        )
+        announced.serve(
+            name,
+            schedule=schedule,
+            parameters={"study": str(file.path), "report": report, "dask": dask},
+            description=f"Refreshes {file.path}.",
+            limit=1,
+            global_limit=1,
+            print_starting_message=False,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+
+
+def _schedule(cron: str, timezone: str) -> Any:
+    from prefect.schedules import Cron
+
+    try:
+        return Cron(cron, timezone=timezone)
+    except ValueError:
+        raise InputError(
+            f"'{cron}' is not a cron expression. Give minute, hour, day, month and weekday in "
+            'quotes: --cron "0 5 * * *" is 05:00 every day.'
+        ) from None
+
+
+def _announce(flow: Any, flow_run: Any, state: Any) -> None:
+    print(f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC  {state.name}. {state.message}", flush=True)

@@ -1,0 +1,25 @@
+"""Which run a report shows. Studies in one folder share `report.html`, so its age cannot tell."""
+
+from contextlib import closing
+from pathlib import Path
+
+from storage.meta import RUNS
+from storage.publishing import open_published
+from storage.warehouse import Warehouse
+
+_HEAD_BYTES = 1024
+
+
+def identity(db: Warehouse) -> str:
+    """A mark of the published run, which the page carries in its head."""
+    return str(db.value(f"SELECT md5(r::VARCHAR) FROM {RUNS.path} r ORDER BY run_id DESC LIMIT 1"))
+
+
+def is_report_of(report: Path, warehouse: Path) -> bool:
+    try:
+        with report.open("rb") as page:
+            head = page.read(_HEAD_BYTES)
+    except OSError:
+        return False
+    with closing(open_published(warehouse, spatial=False)) as con:
+        return identity(Warehouse(con)).encode() in head
