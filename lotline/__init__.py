@@ -25,13 +25,15 @@ if TYPE_CHECKING:
     from flows.check import check
     from flows.refresh import refresh
     from flows.summary import Refresh, RefreshError, StepResult
-    from lotline._warehouse import connect, report
+    from lotline._warehouse import connect, export, prune, report
+    from storage.pruning import Pruned
 
 __all__ = [
     "ConvergenceError",
     "IdentificationError",
     "InputError",
     "LotlineError",
+    "Pruned",
     "ReadError",
     "Refresh",
     "RefreshError",
@@ -39,6 +41,8 @@ __all__ = [
     "WarehouseError",
     "check",
     "connect",
+    "export",
+    "prune",
     "refresh",
     "report",
 ]
@@ -48,7 +52,8 @@ _HOMES = {
     "flows.check": ("check",),
     "flows.refresh": ("refresh",),
     "flows.summary": ("Refresh", "RefreshError", "StepResult"),
-    "lotline._warehouse": ("connect", "report"),
+    "lotline._warehouse": ("connect", "export", "prune", "report"),
+    "storage.pruning": ("Pruned",),
 }
 
 

@@ -1,11 +1,15 @@
-"""Reading a published warehouse."""
+"""Working with a published warehouse."""
 
+from contextlib import closing
 from pathlib import Path
 
+from flows.outputs import require_expendable
 from flows.refresh import report_path
 from flows.study_file import AnyPath, warehouse_of
+from storage import pruning
 from storage.engine import Connection
 from storage.publishing import open_published
+from storage.warehouse import Warehouse
 
 
 def connect(study_or_warehouse: AnyPath) -> Connection:
@@ -21,4 +25,32 @@ def report(study_or_warehouse: AnyPath, output: AnyPath | None = None) -> Path:
     from reports.page import write_report
 
     warehouse = warehouse_of(study_or_warehouse)
-    return write_report(warehouse, Path(output) if output else report_path(warehouse))
+    target = Path(output).expanduser() if output else report_path(warehouse)
+    with closing(open_published(warehouse, spatial=False)) as con:
+        require_expendable(target, study_or_warehouse, Warehouse(con))
+    return write_report(warehouse, target)
+
+
+def export(
+    study_or_warehouse: AnyPath, table: str, file: AnyPath, *, crs: str | None = None
+) -> Path:
+    """Write a table, a view or a query's result to a file, replacing any earlier export.
+
+    The extension chooses the format: .csv, .xlsx, .parquet, .geoparquet or .gpkg. Shapes are in
+    the study's working CRS, unless `crs` names another.
+    """
+    from storage import exporting
+
+    target = Path(file).expanduser()
+    with closing(connect(study_or_warehouse)) as con:
+        require_expendable(target, study_or_warehouse, db := Warehouse(con))
+        exporting.export(db, table, target, crs)
+    return target
+
+
+def prune(study_or_warehouse: AnyPath, *, keep: int) -> pruning.Pruned:
+    """Remove all but the last `keep` runs, and shrink the file.
+
+    Results that still stood in a kept run stay too, with the records of what gave them.
+    """
+    return pruning.prune(warehouse_of(study_or_warehouse), keep)

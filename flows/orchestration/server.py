@@ -117,10 +117,10 @@ def _temporary_server(schedules: bool) -> Iterator[_Starting]:
 @contextmanager
 def _bypassing_proxies() -> Iterator[None]:
     """Prefect's clients obey HTTP_PROXY, and a proxy cannot reach this machine's loopback."""
-    before = os.environ.get("no_proxy")  # noqa: SIM112 - the lower-case name takes precedence
+    before = os.environ.get("no_proxy")
     exempt = before or os.environ.get("NO_PROXY")
     if exempt != "*":
-        os.environ["no_proxy"] = ",".join(filter(None, [exempt, "127.0.0.1"]))  # noqa: SIM112
+        os.environ["no_proxy"] = ",".join(filter(None, [exempt, "127.0.0.1"]))
     try:
         yield
     finally:

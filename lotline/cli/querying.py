@@ -1,15 +1,14 @@
-"""Commands that read a published warehouse."""
+"""Commands on a published warehouse."""
 
-from collections.abc import Iterator
+import sys
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import lotline
 from lotline.cli.printing import Format, print_rows
-from storage.errors import InputError
 
 commands = typer.Typer()
 
@@ -45,11 +44,14 @@ _RUNS = """
 @commands.command()
 def sql(
     study: Published,
-    query: Annotated[str | None, typer.Argument(help="Leave it out to list the tables.")] = None,
+    query: Annotated[
+        str | None,
+        typer.Argument(help="Leave it out to list the tables; - reads it from standard input."),
+    ] = None,
     form: Output = Format.TABLE,
 ) -> None:
     """Run a read-only query, with the spatial extension loaded."""
-    _print_query(study, query or _CATALOGUE, form)
+    _print_query(study, sys.stdin.read() if query == "-" else query or _CATALOGUE, form)
 
 
 @commands.command()
@@ -67,35 +69,52 @@ def report(
     print(lotline.report(study, output))
 
 
+@commands.command()
+def export(
+    study: Published,
+    table: Annotated[str, typer.Argument(help="A table or view, or a query in quotes.")],
+    file: Annotated[
+        Path, typer.Argument(help="Ends in .csv, .xlsx, .parquet, .geoparquet or .gpkg.")
+    ],
+    crs: Annotated[
+        str | None,
+        typer.Option("--crs", help="Of the shapes, such as EPSG:4326. By default the study's own."),
+    ] = None,
+) -> None:
+    """Write a table to a file."""
+    from lotline.cli.progress import showing_progress
+
+    with showing_progress():
+        written = lotline.export(study, table, file, crs=crs)
+    print(written)
+
+
+@commands.command()
+def prune(
+    study: Published,
+    keep: Annotated[int, typer.Option(metavar="N", help="How many of the latest runs to keep.")],
+) -> None:
+    """Remove old runs and shrink the warehouse. Current results always stay."""
+    from lotline.cli.progress import showing_progress
+
+    with showing_progress():
+        done = lotline.prune(study, keep=keep)
+    print(
+        f"Removed {len(done.removed_runs):,} run(s) and {done.removed_rows:,} rows of results. "
+        f"{done.warehouse} went from {done.bytes_before / 1e6:,.1f} MB to "
+        f"{done.bytes_after / 1e6:,.1f} MB."
+    )
+    if older := done.kept_runs[:-keep]:
+        print(
+            f"Results or tables in use come from run(s) {', '.join(map(str, older))}, which stay."
+        )
+
+
 def _print_query(study: Path, query: str, form: Format) -> None:
-    import duckdb
+    from lotline.cli.queries import answer
 
-    from storage.engine import explain, quote
-
-    with closing(lotline.connect(study)) as con:
-        try:
-            if (result := con.sql(query)) is None:
-                return
-            names = list(result.select("*").columns)
-            result = result.select(
-                ", ".join(
-                    f"#{at}{'::VARCHAR' * _is_opaque(str(kind))} AS {quote(name)}"
-                    for at, (name, kind) in enumerate(zip(names, result.types, strict=True), 1)
-                )
-            )
-
-            def rows() -> Iterator[tuple[Any, ...]]:
-                while block := result.fetchmany(10_000):
-                    yield from block
-
-            print_rows(names, rows(), form)
-        except duckdb.Error as error:
-            raise InputError(
-                f"{explain(error)} (The warehouse is read-only here; leave out the query to list "
-                "its tables.)"
-            ) from None
-
-
-def _is_opaque(duckdb_type: str) -> bool:
-    """Whether a type reads better as DuckDB writes it than as Python does."""
-    return duckdb_type.startswith(("GEOMETRY", "BLOB", "TIMESTAMP WITH"))
+    with closing(lotline.connect(study)) as con, answer(con, query) as (names, rows):
+        if names == ["explain_key", "explain_value"] and form is Format.TABLE:
+            print(*(plan for _, plan in rows), sep="\n")
+        elif names:
+            print_rows(names, rows, form)
