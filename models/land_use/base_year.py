@@ -1,0 +1,122 @@
+"""What is observed, or assumed, about a region in its base year."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from models.land_use.sets import Flags, Floats, Sets
+from storage.errors import InputError, listing
+
+MOST_ZONES = 400
+"""Shopping takes memory in the cube of the number of zones: 1.5 GB at this many."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaseYear:
+    """Arrays with a row for each zone, and columns in the order of the sets."""
+
+    zones: Sequence[str]
+    households: Floats
+    """By household type."""
+    dwellings: Floats
+    """Over `Sets.homes`. Only each zone's proportions matter."""
+    jobs: Floats
+    """Over `Sets.employers`. They are scaled to one for each household."""
+    wage: Floats
+    """Per hour, by skill."""
+    floorspace: Floats
+    """Square metres, by building type."""
+    vacant_land: Floats
+    """Square metres that could be built on."""
+    minutes: Floats
+    """One way, from each zone to each."""
+    km: Floats
+    rent: Floats | None = None
+    """Per square metre and year, by building type. Where NaN, it follows from spending."""
+    vacancy: Floats | None = None
+    """By building type. Where NaN, it is the parameter of that name."""
+    far: Floats | None = None
+    """By building type, if floor-area ratios differ among zones."""
+    other_land: Floats | None = None
+    """Square metres in each further use, such as parks, that counts in the mix."""
+    allowed: Flags | None = None
+    """The building types that zoning allows; by default all."""
+    commutes: Floats | None = None
+    """Workers from each zone to each. They are scaled to match households and jobs."""
+
+    def checked(self, sets: Sets) -> Self:
+        """A copy made of arrays, once they are found to fit the sets and each other."""
+        zones = tuple(map(str, self.zones))
+        if not 1 <= len(zones) <= MOST_ZONES or len(set(zones)) < len(zones):
+            raise InputError(
+                f"The model takes 1 to {MOST_ZONES} zones with distinct names, and was given "
+                f"{len(zones):,}. Group them into fewer, as `group_into` does."
+            )
+        count, kinds = len(zones), len(sets.building_types)
+        widths = dict.fromkeys(("floorspace", "rent", "vacancy", "far", "allowed"), kinds)
+        widths |= dict.fromkeys(("minutes", "km", "commutes"), count)
+        widths |= {"households": len(sets.household_types), "wage": len(sets.skills)}
+        widths |= {"dwellings": len(sets.homes), "jobs": len(sets.employers)}
+        arrays = {
+            field.name: _array(field.name, given, zones, widths.get(field.name))
+            for field in fields(self)[1:]
+            if (given := getattr(self, field.name)) is not None
+        }
+        copy = replace(self, zones=zones, **arrays)  # type: ignore[arg-type]
+        copy._require_agreement(sets)
+        return copy
+
+    def _require_agreement(self, sets: Sets) -> None:
+        for names, counts, what in (
+            (list(sets.household_types), self.households, "households of type"),
+            (sets.employers, self.jobs, "jobs in"),
+        ):
+            if absent := [n for n, some in zip(names, counts.any(axis=0), strict=True) if not some]:
+                raise InputError(
+                    f"No zone has {what} {listing(absent)}. Count some, or drop it from the set."
+                )
+        lived_in, worked_in = self.households.any(axis=1), self.jobs.any(axis=1)
+        occupied = (self.dwellings > 0) & lived_in[:, None]
+        housing = self.floorspace[:, sets.is_housing] > 0
+        premises = self.floorspace[:, ~sets.is_housing] > 0
+        for wrong, problem in (
+            (lived_in & ~occupied.any(axis=1), "households but no dwellings"),
+            ((occupied & ~housing).any(axis=1), "dwellings of a type with no floorspace"),
+            (
+                (housing & ~occupied).any(axis=1),
+                "floorspace of a housing type that nobody lives in",
+            ),
+            (premises.any(axis=1) & ~worked_in, "business floorspace but no jobs"),
+        ):
+            refuse(self.zones, wrong, f"has {problem}. Correct that, or group it with a neighbor.")
+
+
+def refuse(zones: Sequence[str], wrong: Flags, problem: str) -> None:
+    """Name the zones, if any, of which something is wrong."""
+    if wrong.any():
+        named = [zone for zone, bad in zip(zones, wrong, strict=True) if bad]
+        raise InputError(
+            f"{'Each of zones' if len(named) > 1 else 'Zone'} {listing(named)} {problem}"
+        )
+
+
+def _array(name: str, given: object, zones: Sequence[str], width: int | None) -> Floats:
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"`{name}` is not an array of numbers. Pass one.") from None
+    shape = (len(zones),) if name == "vacant_land" else (len(zones), width or values.shape[-1])
+    if values.shape != shape:
+        raise InputError(f"`{name}` has shape {values.shape}. Pass one of shape {shape}.")
+    is_positive = name in ("wage", "rent", "vacancy", "far")
+    is_sound = (values > 0 if is_positive else values >= 0) & np.isfinite(values)
+    bounds = "above zero" if is_positive else "of zero or more"
+    if name == "vacancy":
+        is_sound, bounds = is_sound & (values < 1), "between 0 and 1"
+    if name in ("rent", "vacancy"):
+        is_sound |= np.isnan(values)
+    wrong = ~is_sound.reshape(len(zones), -1).all(axis=1)
+    refuse(zones, wrong, f"has a value of `{name}` that is not a number {bounds}. Correct it.")
+    return values

@@ -1,0 +1,119 @@
+"""What is given to a period's markets, and the prices that they settle."""
+
+from dataclasses import dataclass
+
+from models.land_use.parameters import Parameters
+from models.land_use.sets import Flags, Floats, Sets
+
+
+@dataclass(frozen=True)
+class Region:
+    """All that is known before calibration and does not evolve."""
+
+    zones: tuple[str, ...]
+    sets: Sets
+    parameters: Parameters
+    minutes: Floats
+    """[i, j], one way."""
+    km: Floats
+    """[i, j], one way."""
+    far: Floats
+    """[i, k]: m."""
+    other_land: Floats
+    """[i, use]: land such as parks, which counts in the mix and never changes."""
+    allowed: Flags
+    """[i, k]: what zoning lets developers build."""
+
+    @property
+    def trip_hours(self) -> Floats:
+        """G, there and back."""
+        return (self.minutes + self.minutes.T) / 60
+
+    @property
+    def trip_cost(self) -> Floats:
+        """g, there and back."""
+        return self.parameters.cost_per_km * (self.km + self.km.T)
+
+
+@dataclass(frozen=True)
+class Tastes:
+    attraction: Floats
+    """[h, i, j, k]: I, over the housing types. Minus infinity for options that do not exist."""
+    housing_share: Floats
+    """[h, i, k]: beta."""
+    shops: Floats
+    """[z]: the weights of the retail CES."""
+
+
+@dataclass(frozen=True)
+class Production:
+    """Cobb-Douglas shares and CES weights, by zone and industry."""
+
+    labor: Floats
+    floorspace: Floats
+    inputs: Floats
+    """[j, r, basic industry]."""
+    skills: Floats
+    """[j, r, s]."""
+    buildings: Floats
+    """[j, r, k]."""
+    origins: Floats
+    """[i, basic industry]: the weights of suppliers with local firms."""
+    exporters: Floats
+    """[i, r]: their weights with buyers outside."""
+
+    @property
+    def capital(self) -> Floats:
+        return 1 - self.labor - self.floorspace - self.inputs.sum(axis=2)
+
+
+@dataclass(frozen=True)
+class Property:
+    operating_cost: Floats
+    """[i, k], per square metre let."""
+    letting: Floats
+    """[i, k]: the constant in the landlord's logit."""
+    conversion: Floats
+    """[i, from, to]: the constants in the developers' logits. Use 0 is vacant land."""
+    usual_growth: Floats
+    """[i, k]: the factor by which floorspace can grow in a period with rents expected to hold."""
+
+
+@dataclass(frozen=True)
+class Economy:
+    """A region, with the constants that make its base year an equilibrium."""
+
+    region: Region
+    tastes: Tastes
+    production: Production
+    property: Property
+
+
+@dataclass(frozen=True)
+class State:
+    """What a period inherits."""
+
+    population: Floats
+    """[h]: N."""
+    floorspace: Floats
+    """[i, k]: S."""
+    vacant_land: Floats
+    """[i]."""
+    technology: Floats
+    """[j, r]: A."""
+    export_spending: Floats
+    """[r], in money."""
+    amenity: Floats
+    """[h, i]: f, the utility of the land-use mix and the job-housing ratio."""
+
+
+@dataclass(frozen=True)
+class Prices:
+    wage: Floats
+    """[j, s], per hour."""
+    rent: Floats
+    """[i, k], per square metre."""
+    goods: Floats
+    """[j, r], at the factory gate."""
+    next_rent: Floats
+    """[i, k]: what developers expect from the next period on."""
