@@ -62,3 +62,8 @@ def diversion_ratios(slopes: Floats) -> Floats:
     """Equation A6: (dQ[j] / dP[k]) / (dQ[k] / dP[k]), which is negative for substitutes."""
     own = np.diag(slopes)
     return np.asarray(np.divide(slopes, own, out=np.full_like(slopes, np.nan), where=own != 0))
+
+
+def supply_slopes(price: Floats, q: Floats, eta: float) -> Floats:
+    """dP[j] / dQ[j], along the supply curve."""
+    return np.asarray(np.divide(eta * price, q, out=np.full_like(q, np.nan), where=q > 0))

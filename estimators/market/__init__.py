@@ -1,0 +1,1 @@
+"""Neighborhoods, demand and contamination, after Alves, Burton and Fleitas (2024)."""

@@ -1,0 +1,114 @@
+"""The regressions of section 6: demand, its instruments, and the reduced-form DiD."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators.market.two_stage import PanelFit, fit_panel
+from models.market.equations import Floats, Nests, log_shares
+from models.market.equilibrium import solve
+from models.market.market import Fundamentals, Market, Parameters
+from storage.errors import IdentificationError
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The periods and neighborhoods of a regression. A bootstrap draws them with replacement."""
+
+    periods: NDArray[np.intp] | slice
+    places: NDArray[np.intp] | slice
+
+    def of(self, values: Floats) -> Floats:
+        return values[self.periods][:, self.places]
+
+
+WHOLE = Sample(slice(None), slice(None))
+
+
+@dataclass(frozen=True)
+class DemandEquation:
+    """ln(s[j] / s0) = A[j] + B[t] - alpha * P[j] + sigma * ln(s[j] / s[nest]) + xi"""
+
+    outcome: Floats
+    """The left side, less the term of any parameter that was given."""
+    regressors: dict[str, Floats]
+    """What each of the other parameters multiplies."""
+    given: dict[str, float]
+    nests: Nests
+
+    @classmethod
+    def of(cls, market: Market, alpha: float | None, sigma: float | None) -> "DemandEquation":
+        terms = {"alpha": -market.price, "sigma": market.log_within}
+        given = {name: v for name, v in (("alpha", alpha), ("sigma", sigma)) if v is not None}
+        groups = len(np.unique(market.nest))
+        if sigma is None and groups == len(market.nest):
+            raise IdentificationError(
+                "Every neighborhood is alone in its nest, so sigma has no meaning. Use fewer "
+                "nests, or set `sigma = 0` for a plain logit."
+            )
+        if not given and groups == 1:
+            raise IdentificationError(
+                "With a single nest, only alpha / (1 - sigma) can be estimated. Use more nests, "
+                "or give `sigma`."
+            )
+        outcome = market.log_odds - sum(value * terms.pop(name) for name, value in given.items())
+        return cls(outcome, terms, given, Nests(market.nest))
+
+    def fit(
+        self, instruments: Sequence[Floats] | None, sample: Sample = WHOLE, effects: bool = True
+    ) -> PanelFit:
+        return fit_panel(
+            sample.of(self.outcome),
+            {name: sample.of(values) for name, values in self.regressors.items()},
+            self.nests.of[sample.places],
+            None if instruments is None else [sample.of(values) for values in instruments],
+            effects=effects,
+        )
+
+    def parameters(self, fit: PanelFit | None) -> tuple[float, float]:
+        """alpha and sigma, whether given or estimated."""
+        known = self.given | ({} if fit is None else fit.coefficients.to_dict())
+        return known.get("alpha", np.nan), known.get("sigma", np.nan)
+
+
+def policy_instruments(market: Market, land: Floats) -> list[Floats]:
+    """Being subsidised, alone and times the count, land and land share of others so in the nest."""
+    nests, treated = Nests(market.nest), (market.subsidy > 0).astype(float)
+
+    def of_others(values: Floats) -> Floats:
+        return nests.total(values)[:, nests.of] - values
+
+    others_land = of_others(treated * land)
+    rivals = (of_others(treated), others_land, others_land / nests.total(land)[nests.of])
+    return [treated, *(treated * values for values in rivals)]
+
+
+def simulated_instruments(market: Market, parameters: Parameters) -> list[Floats]:
+    """Prices and log within-nest shares in an equilibrium in which only the subsidy changes."""
+    given = market.fundamentals(parameters)
+    amenity, log_cost = (
+        np.broadcast_to(_mean_over_time(values), values.shape)
+        for values in (given.amenity, given.log_cost)
+    )
+    size = np.full_like(given.size, given.size.mean())
+    steady = solve(Fundamentals(amenity, log_cost, size, market.nest), parameters, market.subsidy)
+    delta = amenity - parameters.alpha * steady.price
+    return [steady.price, log_shares(delta, parameters.sigma, Nests(market.nest)).within]
+
+
+def reduced_form(market: Market, sample: Sample = WHOLE) -> PanelFit:
+    """P[j, t] = a[j] + b[t] + did * subsidised[j, t] + e, with every cell weighing the same."""
+    treated, nest = (market.subsidy > 0).astype(float), Nests(market.nest).of[sample.places]
+    try:
+        return fit_panel(sample.of(market.price), {"did": sample.of(treated)}, nest)
+    except IdentificationError:
+        raise IdentificationError(
+            "There is no reduced-form DiD, which needs subsidised and unsubsidised neighborhoods, "
+            "before and after. Give `eta`, or the `did` to match."
+        ) from None
+
+
+def _mean_over_time(values: Floats) -> Floats:
+    return np.asarray(values.mean(axis=0, where=np.isfinite(values)))

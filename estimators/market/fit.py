@@ -1,0 +1,208 @@
+"""The whole chain: demand, then supply, then the decomposition; and its bootstrap."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from estimators.market import demand
+from estimators.market.demand import WHOLE, DemandEquation, Sample
+from estimators.market.two_stage import PanelFit
+from models.market.decomposition import Decomposition, calibrate, decompose
+from models.market.equations import Floats, Mask
+from models.market.market import Market, Parameters, demand_fault, floats
+from storage.errors import ConvergenceError, IdentificationError, InputError
+
+
+@dataclass(frozen=True)
+class Given:
+    """What is not to be estimated."""
+
+    alpha: float | None = None
+    sigma: float | None = None
+    eta: float | None = None
+    did: float | None = None
+    """The DiD that eta is to match, in place of the market's own reduced form."""
+
+    def __post_init__(self) -> None:
+        Parameters(1 if self.alpha is None else self.alpha, self.sigma or 0, self.eta or 0)
+        if self.eta is not None and self.did is not None:
+            raise InputError("`did` serves only to calibrate `eta`. Give one of them.")
+
+
+@dataclass(frozen=True)
+class DemandFit:
+    equation: DemandEquation
+    columns: Mapping[str, PanelFit] = field(default_factory=dict)
+    """Those of `ols`, `ols_effects`, `iv` and `simulated_iv` that the data identify."""
+    failures: Mapping[str, str] = field(default_factory=dict)
+    """Why each of the others is missing."""
+    instruments: Sequence[Floats] = ()
+    """Those of the preferred column."""
+    stand_ins: str | None = None
+    """Any values with which instruments were simulated, for want of usable first estimates."""
+
+    @property
+    def preferred(self) -> PanelFit | None:
+        return self.columns.get("simulated_iv") or self.columns.get("iv")
+
+
+@dataclass(frozen=True)
+class MarketFit:
+    market: Market
+    given: Given
+    demand: DemandFit
+    reduced_form: PanelFit | None
+    decomposition: Decomposition | None = None
+    why_not: str | None = None
+    """Why there is no decomposition, if there is none."""
+
+    @property
+    def alpha(self) -> float:
+        return self.demand.equation.parameters(self.demand.preferred)[0]
+
+    @property
+    def sigma(self) -> float:
+        return self.demand.equation.parameters(self.demand.preferred)[1]
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    draws: pd.DataFrame
+    """A row for each draw that has a decomposition, with the parameters and the terms."""
+    failures: Mapping[str, int]
+    """The number of other draws, by reason."""
+
+    def interval(self, level: float = 0.95) -> pd.DataFrame:
+        """Percentile intervals, with a row for each term."""
+        low, high = (self.draws.quantile(q) for q in ((1 - level) / 2, (1 + level) / 2))
+        return pd.DataFrame({"std_error": self.draws.std(), "ci_low": low, "ci_high": high})
+
+
+def fit_market(
+    market: Market,
+    land: ArrayLike = 1.0,
+    *,
+    alpha: float | None = None,
+    sigma: float | None = None,
+    eta: float | None = None,
+    did: float | None = None,
+) -> MarketFit:
+    """Estimate whichever parameters are not given, and decompose the DiD if they are usable.
+
+    `land` is each neighborhood's area, which enters only the instruments.
+    """
+    given, area = Given(alpha, sigma, eta, did), floats("land", land, market.nest.shape)
+    if not (np.isfinite(area) & (area > 0)).all():
+        raise InputError("Each neighborhood's land area must be a positive number.")
+    if not market.subsidy[market.on_offer].any():
+        raise InputError("No neighborhood with sales has a subsidy. Check the rates and dates.")
+    reduced_form = None
+    with suppress(IdentificationError):  # it is raised again if eta turns out to need it
+        reduced_form = demand.reduced_form(market)
+    fit = MarketFit(market, given, _fit_demand(market, area, given), reduced_form)
+    if fit.demand.failures and fit.demand.preferred is None:
+        why = f"Demand cannot be estimated: {fit.demand.failures['iv']} Give `alpha` and `sigma`."
+        return replace(fit, why_not=why)
+    try:
+        parameters = _with_supply(market, given, fit.alpha, fit.sigma)
+    except IdentificationError as error:
+        return replace(fit, why_not=str(error))
+    return replace(fit, decomposition=decompose(market, parameters))
+
+
+def bootstrap(fit: MarketFit, draws: int = 199, seed: int = 0) -> Bootstrap:
+    """Re-estimate on neighborhoods and periods drawn with replacement, and decompose again.
+
+    What is decomposed is always the observed market: one with a neighborhood twice is another city.
+    """
+    if fit.decomposition is None:
+        raise InputError(f"There is no decomposition to bootstrap. {fit.why_not}")
+    if draws < 2:
+        raise InputError(f"`draws` is {draws}, and must be 2 or more.")
+    market, equation, rng = fit.market, fit.demand.equation, np.random.default_rng(seed)
+    rows, failures = [], Counter[str]()
+    for _ in range(draws):
+        sample, reason = _resampled(market, rng), "demand is not identified"
+        try:
+            again = equation.fit(fit.demand.instruments, sample) if equation.regressors else None
+            alpha, sigma = equation.parameters(again)
+            is_usable = demand_fault(alpha, sigma) is None
+            reason = "no eta matches the DiD" if is_usable else "alpha or sigma is out of range"
+            parameters = _with_supply(market, fit.given, alpha, sigma, sample)
+            rows.append(vars(parameters) | decompose(market, parameters).terms.as_dict())
+        except IdentificationError:
+            failures[reason] += 1
+        except ConvergenceError:
+            failures["the market did not clear"] += 1
+    return Bootstrap(pd.DataFrame(rows), dict(failures))
+
+
+def _resampled(market: Market, rng: np.random.Generator) -> Sample:
+    """As many neighborhoods on each side, and periods before and after, as there were."""
+
+    def drawn(is_subsidised: Mask) -> NDArray[np.intp]:
+        strata = (np.flatnonzero(is_subsidised == side) for side in (False, True))
+        return np.concatenate([rng.choice(stratum, len(stratum)) for stratum in strata])
+
+    return Sample(drawn(market.subsidy.any(axis=1)), drawn(market.subsidy.any(axis=0)))
+
+
+def _with_supply(
+    market: Market, given: Given, alpha: float, sigma: float, sample: Sample = WHOLE
+) -> Parameters:
+    if fault := demand_fault(alpha, sigma):
+        raise IdentificationError(
+            f"No buyers could have the estimated demand: {fault}. Try other neighborhoods or "
+            "nests, or give `alpha` and `sigma`."
+        )
+    if given.eta is not None:
+        return Parameters(alpha, sigma, given.eta)
+    did = demand.reduced_form(market, sample).coefficients.did if given.did is None else given.did
+    return calibrate(market, alpha, sigma, did)
+
+
+def _fit_demand(market: Market, land: Floats, given: Given) -> DemandFit:
+    equation = DemandEquation.of(market, given.alpha, given.sigma)
+    if not equation.regressors:
+        return DemandFit(equation)
+    columns, failures = {}, {}
+
+    def attempt(name: str, estimate: Callable[[], PanelFit]) -> None:
+        try:
+            columns[name] = estimate()
+        except IdentificationError as error:
+            failures[name] = str(error)
+
+    policy = demand.policy_instruments(market, land)
+    attempt("ols", lambda: equation.fit(None, effects=False))
+    attempt("ols_effects", lambda: equation.fit(None))
+    attempt("iv", lambda: equation.fit(policy))
+    first, stand_ins = _first_guess(market, given, *equation.parameters(columns.get("iv")))
+    extended = policy + demand.simulated_instruments(market, first)
+    attempt("simulated_iv", lambda: equation.fit(extended))
+    used = extended if "simulated_iv" in columns else policy
+    return DemandFit(equation, columns, failures, used, stand_ins)
+
+
+def _first_guess(
+    market: Market, given: Given, alpha: float, sigma: float
+) -> tuple[Parameters, str | None]:
+    """Parameters with which to simulate instruments, and any that stand in for estimates.
+
+    Such instruments are valid whatever the values, which bear only on their strength.
+    """
+    stand_ins: dict[str, float] = {}
+    if demand_fault(alpha, sigma):
+        neutral = {"alpha": 1 / float(np.nanmean(market.price)), "sigma": 0.5}
+        stand_ins = {name: v for name, v in neutral.items() if getattr(given, name) is None}
+        alpha, sigma = stand_ins.get("alpha", alpha), stand_ins.get("sigma", sigma)
+    try:
+        parameters = _with_supply(market, given, alpha, sigma)
+    except IdentificationError:
+        parameters, stand_ins["eta"] = Parameters(alpha, sigma, 1.0), 1.0
+    return parameters, ", ".join(f"{name} = {v:.3g}" for name, v in stand_ins.items()) or None

@@ -1,0 +1,93 @@
+"""How far off is a DiD, given only slopes and diversion ratios?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Self
+
+from pydantic import Field, model_validator
+
+from estimators import tidy
+from flows.analysis import Analysis, Tables
+from flows.steps import Step
+from models.market.formula import FormulaTerms, OtherSubsidised, contamination_formula
+from storage.notes import Note
+from storage.results import Findings
+from storage.settings import Settings
+from storage.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from flows.plan import Plan
+
+_TERMS = ("did", "att", "autarky", "resorting", "contamination")
+_LARGE_GAIN = 0.2
+
+
+class Other(Settings):
+    """Another subsidised neighborhood."""
+
+    autarky: float
+    demand_slope: float
+    diversion_to_treated: float
+    diversion_to_control: float
+
+
+class ContaminationFormula(Analysis):
+    did: float | None = None
+    std_error: float | None = Field(None, gt=0)
+    autarky: float | None = None
+    demand_slope: float
+    supply_slope: float
+    control_supply_slope: float | None = None
+    diversion_ratio: float
+    others: tuple[Other, ...] = ()
+    level: float = Field(0.95, gt=0.5, lt=1)
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.std_error and self.did is None:
+            raise ValueError("`std_error` is that of `did`. Give `did`, or remove it.")
+        self._terms(self.did)
+        return self
+
+    def needs(self, name: str, plan: Plan) -> dict[str, Step]:
+        return {}
+
+    def gather(self, db: Warehouse, tables: Tables) -> None:
+        return None
+
+    def solve(self, data: None) -> Findings:
+        found = self._terms(self.did)
+        values = [getattr(found, name) for name in _TERMS]
+        rows = tidy.rows(_TERMS, values)
+        if self.did is not None and self.std_error:
+            moved = self._terms(self.did + self.std_error)  # every term is linear in the DiD
+            errors = [abs(getattr(moved, name) - getattr(found, name)) for name in _TERMS]
+            rows = tidy.inferred(_TERMS, values, errors, level=self.level)
+        ratios = tidy.rows(["contamination_share", "gain"], [found.contamination_share, found.gain])
+        return Findings([rows, ratios], notes=list(self._warnings(found)))
+
+    def _terms(self, did: float | None) -> FormulaTerms:
+        return contamination_formula(
+            did=did,
+            autarky=self.autarky,
+            demand_slope=self.demand_slope,
+            supply_slope=self.supply_slope,
+            control_supply_slope=self.control_supply_slope,
+            diversion_ratio=self.diversion_ratio,
+            others=[OtherSubsidised(**other.model_dump()) for other in self.others],
+        )
+
+    def _warnings(self, found: FormulaTerms) -> Iterator[Note]:
+        ratios = [max(k.diversion_to_treated, k.diversion_to_control) for k in self.others]
+        if max([self.diversion_ratio, *ratios]) > 0:
+            yield Note(
+                "A diversion ratio is positive, which makes the neighborhoods complements. If "
+                "buyers leave one for the other, write it with a minus sign."
+            )
+        if found.gain > _LARGE_GAIN:
+            yield Note(
+                f"One round of re-sorting undoes {found.gain:.0%} of the price change, so the "
+                "rounds that the formula leaves out matter, and it overstates contamination. Use "
+                "the method 'market_equilibrium' if you can."
+            )

@@ -1,0 +1,111 @@
+"""Does passing a test of pre-trends say anything about contamination?"""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from itertools import product
+from typing import TYPE_CHECKING, Annotated, Self
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, model_validator
+
+from estimators import tidy
+from estimators.market.simulation import Design, Shocks, simulate
+from flows.analysis import Analysis, Tables
+from flows.steps import Step
+from models.market.market import Parameters
+from storage import limits
+from storage.results import Findings
+from storage.tables import Column, Table
+from storage.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from flows.plan import Plan
+
+SIMULATIONS = Table(
+    "results",
+    "contamination_simulations",
+    "Means over simulated cities, for each nesting parameter and size of shocks.",
+    (
+        Column("sigma", "DOUBLE", "The nesting parameter."),
+        Column("base_sd", "DOUBLE", "Size of the shocks that are fixed for a neighborhood."),
+        Column("time_sd", "DOUBLE", "Size of the shocks that are common to a period."),
+        Column("idiosyncratic_sd", "DOUBLE", "Size of the shocks to one neighborhood and period."),
+        Column("significant_pretrends", "DOUBLE", "Significant coefficients before the subsidy."),
+        Column("att", "DOUBLE", "The change in subsidised prices."),
+        Column("contamination", "DOUBLE", "The change in unsubsidised prices."),
+        Column("contamination_share", "DOUBLE", "The mean of each city's ratio of those two."),
+    ),
+)
+
+_GRID = ("sigma", "base_sd", "time_sd", "idiosyncratic_sd")
+_TERMS = ["significant_pretrends", "contamination_share"]
+
+Grid = Annotated[
+    tuple[Annotated[float, Field(ge=0, le=3)], ...],
+    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
+    Field(min_length=1),
+]
+
+
+class ContaminationSimulation(Analysis):
+    sigma: Grid = (0.25, 0.5, 0.75)
+    base_sd: Grid = (0.5, 1.0)
+    time_sd: Grid = (0, 0.5, 1.0, 1.5)
+    idiosyncratic_sd: Grid = (0, 0.5, 1.0, 1.5)
+    alpha: float = 0.25
+    eta: float = 0.33
+    subsidy: float = Field(0.2, gt=0, lt=1)
+
+    neighborhoods: int = Field(49, ge=4)
+    subsidised: int = Field(30, ge=2)
+    nests: int = Field(6, ge=1)
+    periods_before: int = Field(10, ge=2)
+    periods_after: int = Field(5, ge=1)
+    draws: int = Field(20, ge=2)
+    seed: int = Field(0, ge=0)
+    level: float = Field(0.95, gt=0.5, lt=1)
+
+    writes = (SIMULATIONS,)
+
+    @property
+    def design(self) -> Design:
+        return Design(**self.model_dump(include={field.name for field in fields(Design)}))
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        Parameters(self.alpha, max(self.sigma), self.eta)
+        if self.subsidised > self.neighborhoods - 2:
+            raise ValueError("`subsidised` must leave at least 2 of `neighborhoods` as controls.")
+        if self.draws * self.design.periods * self.neighborhoods > limits.PANEL_CELLS // 10:
+            raise ValueError("the cities are too many or too large. Lower `draws`.")
+        return self
+
+    def needs(self, name: str, plan: Plan) -> dict[str, Step]:
+        return {}
+
+    def gather(self, db: Warehouse, tables: Tables) -> None:
+        return None
+
+    def solve(self, data: None) -> Findings:
+        cells, blocks = {}, []
+        for sigma, *sizes in product(*(sorted(set(getattr(self, key))) for key in _GRID)):
+            cities = simulate(self.design, Shocks(*sizes), Parameters(self.alpha, sigma, self.eta))
+            cities["contamination_share"] = cities.contamination / cities.att
+            cells[sigma, *sizes] = cities
+            spec = ", ".join(
+                f"{key}={v:.10g}" for key, v in zip(_GRID, (sigma, *sizes), strict=True)
+            )
+            blocks.append(self._means(cities, spec))
+        rows = pd.concat(cells, names=[*_GRID, "draw"])
+        overall = self._means(rows.groupby("draw").mean(), "main")
+        means = rows.groupby(list(_GRID)).mean().reset_index()
+        return Findings([overall, *blocks], {SIMULATIONS: means})
+
+    def _means(self, cities: pd.DataFrame, spec: str) -> pd.DataFrame:
+        """With the error that comes of drawing only so many cities."""
+        values, n = cities[_TERMS], self.draws
+        rows = tidy.inferred(
+            _TERMS, values.mean(), values.sem(), level=self.level, df=n - 1, spec=spec, n_obs=n
+        )
+        return rows.assign(p_value=float("nan"))

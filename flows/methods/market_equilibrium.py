@@ -1,0 +1,195 @@
+"""What did a subsidy do to prices, once buyers' moves between zones are allowed for?"""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, Self
+
+import pandas as pd
+import shapely
+from pydantic import AliasChoices, Field, model_validator
+
+from estimators.market.findings import findings
+from estimators.market.fit import Given, bootstrap, fit_market
+from estimators.market.panel import market_panel
+from estimators.market.sales import Sales
+from estimators.market.tables import MARKET_AREAS, MARKET_CELLS, MARKET_PAIRS
+from estimators.periods import Calendar, Frequency
+from flows import borders, geography
+from flows.analysis import Tables
+from flows.sales import SalesAnalysis
+from flows.steps import Step
+from sql import engine, markets
+from sql.assignment import OUTSIDE_AREAS
+from sql.panels import Coverage
+from sql.sales import exclusions, screened, usable
+from storage.errors import InputError
+from storage.guard import Expression
+from storage.notes import Exclusion, Note
+from storage.results import Findings
+from storage.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from flows.plan import Plan
+
+_FOR_SALES = {"sales", "areas", "policy", "date", "subsidy", "nest", "controls", "outcome", "trim"}
+_FOR_SALES |= {"heterogeneity", "gap_m"}
+_MANY_ASTRAY = 0.02
+
+
+@dataclass(frozen=True)
+class Data:
+    rows: Sales | pd.DataFrame
+    outside: pd.Series | None
+    known: Findings
+
+
+class MarketEquilibrium(SalesAnalysis):
+    # Either a source of markets,
+    markets: str | None = None
+
+    # or sales, neighborhoods and a policy.
+    areas: str = Field("areas", validation_alias=AliasChoices("areas", "neighborhoods"))
+    nest: Expression = "nest"
+    policy: str | None = None
+    date: datetime.date | None = None
+    subsidy: float | None = Field(None, gt=0, lt=1)
+    outcome: Literal["price_per_area", "price"] = "price_per_area"
+    heterogeneity: bool = True
+    gap_m: float = Field(0, ge=0)
+
+    frequency: Frequency = "month"
+    outside: str | None = None
+    market_size: float | None = Field(None, gt=0)
+
+    alpha: float | None = None
+    sigma: float | None = None
+    eta: float | None = None
+    did: float | None = None
+
+    bootstrap: int = Field(0, ge=0, le=100_000)
+    seed: int = Field(0, ge=0)
+    level: float = Field(0.95, gt=0.5, lt=1)
+
+    writes = (MARKET_CELLS, MARKET_AREAS, MARKET_PAIRS)
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.frequency)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        Given(self.alpha, self.sigma, self.eta, self.did)
+        if self.outside and self.market_size:
+            raise ValueError("give `outside` or `market_size`, and not both.")
+        if 0 < self.bootstrap < 19:
+            raise ValueError("`bootstrap` is a number of draws: 0, or at least 19. Try 199.")
+        is_supply_given = self.eta is not None or self.did is not None
+        if self.bootstrap and is_supply_given and None not in (self.alpha, self.sigma):
+            raise ValueError("nothing is estimated, so `bootstrap` has nothing to vary. Remove it.")
+        if not self.markets:
+            if not (self.policy and self.subsidy):
+                raise ValueError("give `policy` and its rate of `subsidy`, or else `markets`.")
+        elif stray := self.model_fields_set & _FOR_SALES:
+            raise ValueError(f"`{min(stray)}` is for raw sales, and not for `markets`. Remove it.")
+        elif not (self.outside or self.market_size):
+            raise ValueError("`markets` needs an outside option. Give `outside` or `market_size`.")
+        return self
+
+    # Planning
+
+    def resolved(self, plan: Plan) -> Self:
+        if not self.policy:
+            return self
+        if (day := self.date or plan.policy(self.policy).date) is None:
+            raise InputError("give it a `date`, or give its policy one.")
+        return self.model_copy(update={"date": day})
+
+    def needs(self, name: str, plan: Plan) -> dict[str, Step]:
+        needs = {"outside": plan.source(self.outside, "table")} if self.outside else {}
+        if not self.policy:
+            return needs | {"markets": plan.source(self.markets or "", "markets")}
+        sales, areas = plan.source(self.sales, "sales"), plan.areas(self.areas)
+        placed = geography.assignment(plan, sales, areas, self.policy)
+        if self.heterogeneity:
+            tracing = borders.Tracing(self.gap_m)
+            border = borders.policy_border(plan, name, areas, self.policy, tracing)["border"]
+            needs |= borders.heterogeneity_index(
+                name, sales, placed, border, self.date, screen=self.screen
+            )
+        return needs | {"sales": sales, "areas": areas, "assignment": placed}
+
+    # Reading
+
+    def gather(self, db: Warehouse, tables: Tables) -> Data:
+        calendar, months, outside = self.calendar, self.screen.months, None
+        if self.outside:
+            outside = markets.outside_buyers(db, tables["outside"], calendar, months)
+        if self.markets:
+            rows, left_out = markets.market_rows(db, tables["markets"], calendar, months)
+            return Data(rows, outside, Findings(exclusions=left_out))
+
+        areas = markets.nested_areas(db, tables["areas"], self.nest)
+        placed = engine.cached(db, markets.one_sided(db, tables["assignment"]))
+        counted = markets.counts(db, tables["sales"], placed, calendar, months)
+        screening = screened(db, tables["sales"], placed.get_name(), self.screen)
+        priced, controls = usable(db, screening)
+        index = (
+            markets.heterogeneity_totals(db, tables["heterogeneity"])
+            if self.heterogeneity
+            else None
+        )
+        priced["period"] = priced.month // calendar.months
+        sales = Sales(counted.cells, priced, controls, areas, index)
+
+        left_out, reasons = counted.exclusions, {each.reason for each in counted.exclusions}
+        if outside is None and not self.market_size:
+            outside = counted.outside
+            left_out = [each for each in left_out if each.reason != OUTSIDE_AREAS]
+        left_out += [
+            Exclusion(f"counted, but not priced: {each.reason}", each.count)
+            for each in exclusions(db, screening)
+            if each.reason not in reasons
+        ]
+        coverage = Coverage.of(db, engine.table(db, tables["sales"]).date)
+        notes = list(self._warnings(sales, coverage, counted.exclusions))
+        return Data(sales, outside, Findings(notes=notes, exclusions=left_out))
+
+    @property
+    def _start(self) -> int:
+        """The first period that lies mostly after the policy's date."""
+        calendar, day = self.calendar, self.date or datetime.date.min
+        first, following = (calendar.first_day(calendar.of(day) + n) for n in (0, 1))
+        return calendar.of(day) + (day - first > following - day)
+
+    def _warnings(self, sales: Sales, coverage: Coverage, left: list[Exclusion]) -> Iterator[Note]:
+        calendar, periods = self.calendar, sales.counts.period
+        coverage.window(calendar, None)
+        yield from coverage.partial_periods(calendar, range(periods.min(), periods.max() + 1))
+        if calendar.first_day(self._start) != self.date:
+            yield Note(f"The subsidy is taken to start with {calendar.label(self._start)}.", "info")
+        astray = sum(each.count for each in left if each.reason == markets.WRONG_SIDE)
+        if astray > _MANY_ASTRAY * sales.counts.quantity.sum():
+            yield Note(
+                f"The areas straddle the policy's border, so {astray:,} sales are left out. Make "
+                "areas that keep to one side with the method 'neighborhoods'."
+            )
+
+    # Estimating
+
+    def solve(self, data: Data) -> Findings:
+        known, places = data.known, None
+        if isinstance(data.rows, Sales):
+            cells, priced = data.rows.cells(self.outcome, self.subsidy or 0, self._start)
+            known, places = known + priced, data.rows.map(max(self.gap_m, 1))
+            land = places.shapes.map(shapely.area)
+        else:
+            cells, land = data.rows, data.rows.groupby("area").land.mean()
+        panel = market_panel(cells, self.calendar, data.outside, self.market_size)
+        given = self.model_dump(include={"alpha", "sigma", "eta", "did"})
+        fit = fit_market(panel.market, land[panel.areas], **given)
+        is_wanted = self.bootstrap and fit.decomposition
+        draws = bootstrap(fit, self.bootstrap, self.seed) if is_wanted else None
+        return findings(panel, fit, draws, places, self.level) + known

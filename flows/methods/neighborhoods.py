@@ -1,0 +1,148 @@
+"""Which areas belong together, and which neighborhoods are close substitutes?"""
+
+from __future__ import annotations
+
+import datetime
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+import shapely
+from pydantic import AliasChoices, Field, PositiveInt
+
+from estimators.market.contiguity import contiguity
+from estimators.market.neighborhoods import (
+    KEPT_NEIGHBORHOODS,
+    MEMBERS,
+    NEIGHBORHOODS,
+    Pieces,
+    Targets,
+    neighborhoods,
+)
+from flows import geography
+from flows.analysis import Analysis, Tables
+from flows.steps import Step
+from sql import neighborhoods as queries
+from sql.assignment import Sides
+from storage.errors import InputError, listing
+from storage.guard import Expression
+from storage.notes import Exclusion, Note
+from storage.results import Findings
+from storage.settings import OneOrMore, Settings
+from storage.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from flows.plan import Plan
+
+_SALES_A_MONTH = 10
+_WHOLE_LAND, _ZONED_LAND = "land", "zoned_land"
+"""The role of the policy's land, if all other land is control and if it is not."""
+
+
+class BySide(Settings):
+    treated: PositiveInt
+    control: PositiveInt
+
+
+@dataclass(frozen=True)
+class Data:
+    areas: pd.DataFrame
+    """`id` and `geometry`."""
+    attributes: pd.DataFrame
+    pieces: pd.DataFrame
+
+
+class Neighborhoods(Analysis):
+    areas: str = "areas"
+    policy: str | None = None
+    date: datetime.date | None = None
+    sales: str | None = None
+    attribute: OneOrMore = ()
+    count: PositiveInt | BySide = 50
+    weight: Expression | None = None
+    floor: Annotated[float | None, Field(ge=0)] = Field(
+        None, validation_alias=AliasChoices("floor", "min_sales")
+    )
+    nests: PositiveInt = 6
+    contiguity: Literal["rook", "queen"] = "rook"
+    gap_m: float = Field(0.1, ge=0)
+    islands: Literal["leave_out", "join"] = "leave_out"
+
+    writes = (NEIGHBORHOODS, KEPT_NEIGHBORHOODS, MEMBERS)
+    provides = {"areas": NEIGHBORHOODS}  # noqa: RUF012
+
+    def resolved(self, plan: Plan) -> Self:
+        """Sales supply whichever of the attribute and the weight is not given."""
+        if isinstance(self.count, BySide) and not self.policy:
+            raise InputError("`count` has two sides, which needs a `policy`. Name one.")
+        can_do_without = self.attribute and (self.weight or not self.floor)
+        is_wanted = not can_do_without or (not self.weight and "sales" in plan.study.sources)
+        sales = self.sales or ("sales" if is_wanted else None)
+        floor = _SALES_A_MONTH if sales and not self.weight else 0
+        day = self.date or (plan.policy(self.policy).date if self.policy else None)
+        return self.model_copy(
+            update={
+                "sales": sales,
+                "floor": floor if self.floor is None else self.floor,
+                "date": day,
+            }
+        )
+
+    def needs(self, name: str, plan: Plan) -> dict[str, Step]:
+        needs = {"areas": plan.areas(self.areas)}
+        if self.policy:
+            is_whole = geography.sides(plan, self.policy).rest_is_control
+            needs[_WHOLE_LAND if is_whole else _ZONED_LAND] = plan.land(self.policy)
+        if self.sales:
+            sales = needs["sales"] = plan.source(self.sales, "sales")
+            needs["assignment"] = geography.assignment(plan, sales, needs["areas"], self.policy)
+        return needs
+
+    def gather(self, db: Warehouse, tables: Tables) -> Data:
+        keys = {f"attribute{f' {n + 1}' * (n > 0)}": text for n, text in enumerate(self.attribute)}
+        weight = {"weight": self.weight} if self.weight else {}
+        areas = queries.measured_areas(db, tables["areas"], keys | weight)
+        land = tables.get(_WHOLE_LAND) or tables.get(_ZONED_LAND)
+        sides = Sides(land, _WHOLE_LAND in tables) if land else None
+        pieces = queries.pieces(db, areas.geometry.to_numpy(), sides)
+
+        if self.weight:
+            if len(bad := areas.id[~(areas.weight >= 0)]):
+                raise InputError(f"`weight` is missing or negative in {listing(bad)}. Mend it.")
+            pieces["weight"] = areas.weight.to_numpy()[pieces.area] * pieces.share
+        elif self.sales:
+            monthly = queries.monthly_sales(db, tables["sales"], tables["assignment"])
+            wanted = pd.MultiIndex.from_arrays([areas.id[pieces.area], pieces.side])
+            pieces["weight"] = monthly.reindex(wanted, fill_value=0).to_numpy()
+        else:
+            pieces["weight"] = pieces.share
+        if keys:
+            return Data(areas[["id", "geometry"]], areas[list(keys)], pieces)
+        prices = queries.median_prices(db, tables["sales"], tables["assignment"], self.date)
+        return Data(areas[["id", "geometry"]], areas.id.map(prices).to_frame(), pieces)
+
+    def solve(self, data: Data) -> Findings:
+        shapes, values = data.areas.geometry.to_numpy(), data.attributes.to_numpy(float, copy=True)
+        is_known, notes = np.isfinite(values).all(axis=1), []
+        what = "value of `attribute`" if self.attribute else "sale before the policy"
+        if not is_known.any():
+            raise InputError(f"No area has a {what}. Set `attribute` to a column that has values.")
+        if len(blank := data.areas.id[~is_known]):
+            tree = shapely.STRtree(shapely.centroid(shapes[is_known]))
+            values[~is_known] = values[is_known][tree.nearest(shapely.centroid(shapes[~is_known]))]
+            message = f"{len(blank):,} area(s) have no {what}, and take the nearest area's value"
+            notes.append(Note(f"{message}: {listing(blank)}."))
+
+        edges = contiguity(shapes, corners=self.contiguity == "queen", gap=self.gap_m)
+        counts = (
+            self.count.model_dump()
+            if isinstance(self.count, BySide)
+            else dict.fromkeys(("treated", "control", "all"), self.count)
+        )
+        targets = Targets(counts, self.floor or 0, self.nests, self.islands == "join")
+        if cut := data.pieces.area.duplicated().sum():
+            notes.append(Note(f"{cut:,} area(s) were cut in two at the policy's border.", "info"))
+        unused = Exclusion("neither treated nor control", len(shapes) - data.pieces.area.nunique())
+        found = neighborhoods(Pieces(data.pieces, data.areas.id, values, edges), targets)
+        return found + Findings(notes=notes, exclusions=[unused])

@@ -1,0 +1,82 @@
+"""Neighborhoods and their nests."""
+
+import matplotlib
+import pandas as pd
+import shapely
+
+from reports import charts, maps
+from reports.blocks import Block, Figure, Section, Table
+from reports.prose import number, percent
+from reports.stored import Stored
+
+_MOST_NESTS_IN_A_LEGEND = 12
+
+
+def section(stored: Stored) -> Section:
+    rows = stored.table("neighborhoods").sort_values("id")
+    treated = rows.treated.isin([True])
+    blocks: list[Block] = [nest_map(rows.geometry, rows.nest, treated)]
+    if rows.treated.notna().all():
+        blocks.insert(0, _side_map(rows.geometry, treated))
+    nests = rows.assign(treated=treated).groupby(rows.nest.astype(int).rename("Nest"))
+    summary = {
+        "Neighborhoods": nests.size(),
+        "Of which treated": nests.treated.sum(),
+        "Mean attribute": nests.attribute.mean(),
+        _weight_name(stored).capitalize(): nests.weight.sum(),
+    }
+    blocks.append(Table.of(pd.DataFrame(summary).reset_index(), "The nests."))
+    return Section("Neighborhoods and nests", _finding(stored, rows), blocks)
+
+
+def nest_map(shapes: pd.Series, nest: pd.Series, treated: pd.Series) -> Figure:
+    names = sorted(nest.unique(), key=lambda name: (len(name), name))
+    colours = matplotlib.colormaps["viridis"].resampled(len(names) + 1)
+    is_listed = len(names) <= _MOST_NESTS_IN_A_LEGEND
+    layers = [
+        maps.Layer(
+            f"Nest {name}" if is_listed or name in (names[0], names[-1]) else None,
+            shapes[nest == name],
+            colours(rank + 1),
+        )
+        for rank, name in enumerate(names)
+    ]
+    layers.append(maps.Layer(None, shapes, "white", outline_only=True, width=0.6))
+    if treated.any():
+        layers.append(outline(shapes[treated]))
+    return Figure.of(
+        maps.layered(layers, shapes),
+        f"The {len(shapes):,} neighborhoods, by nest. Those of one nest are close substitutes.",
+    )
+
+
+def outline(treated: pd.Series) -> maps.Layer:
+    zone = shapely.union_all(shapely.buffer(treated.to_numpy(), 1, join_style="mitre"))
+    width = 1.6 if shapely.get_num_geometries(zone) < 20 else 0.4
+    return maps.Layer("Treated", [zone], charts.TREATED, outline_only=True, width=width)
+
+
+def _side_map(shapes: pd.Series, treated: pd.Series) -> Figure:
+    layers = [
+        maps.Layer("Control", shapes[~treated], charts.CONTROL),
+        maps.Layer(None, shapes[~treated], "white", outline_only=True, width=0.6),
+        maps.Layer("Treated", shapes[treated], charts.TREATED),
+        maps.Layer(None, shapes[treated], "white", outline_only=True, width=0.3),
+    ]
+    return Figure.of(maps.layered(layers, shapes), "The neighborhoods, by side of the policy.")
+
+
+def _finding(stored: Stored, rows: pd.DataFrame) -> str:
+    finding = f"The areas form {len(rows):,} neighborhood(s) in {rows.nest.nunique():,} nest(s)"
+    if (treated := stored.one("treated_neighborhoods")) is not None:
+        finding += f", and {int(treated.estimate):,} of them are treated"
+    finding += f". The smallest has a {_weight_name(stored)} of {number(rows.weight.min())}."
+    if pd.notna(share := stored.one("r_squared").estimate):
+        attribute = ", ".join(stored.settings["attribute"]) or "prices before the policy"
+        finding += f" They keep {percent(share)} of the areas' variation in {attribute}."
+    return finding
+
+
+def _weight_name(stored: Stored) -> str:
+    is_sales = stored.settings["sales"] and not stored.settings["weight"]
+    return "monthly sales count" if is_sales else "weight"
