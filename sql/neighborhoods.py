@@ -45,8 +45,10 @@ def pieces(db: Warehouse, areas: Shapes, sides: assignment.Sides | None) -> pd.D
     divided, found = borders.divide(extent, treated, control, 0, _CRACK_M), []
     for side, zone in (("treated", divided.treated), ("control", divided.control)):
         shapely.prepare(zone)
-        is_cut = shapely.intersects(zone, areas) & ~shapely.covers(zone, areas)
-        shapes = np.where(shapely.covers(zone, areas), areas, None)
+        is_covered = shapely.covers(zone, areas)
+        is_cut = shapely.intersects(zone, areas) & ~is_covered
+        shapes = np.full(len(areas), None)
+        shapes[is_covered] = areas[is_covered]
         shapes[is_cut] = polygonal(shapely.intersection(zone, areas[is_cut]))
         share = shapely.area(shapes) / shapely.area(areas)
         rows = whole.assign(side=side, geometry=np.where(share > 1 - _SLIVER, areas, shapes))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.market.two_stage import PanelFit, fit_panel
+from estimators.market.two_stage import PanelFit, PanelRegression
 from models.market.equations import Floats, Nests, log_shares
 from models.market.equilibrium import solve
 from models.market.market import Fundamentals, Market, Parameters
@@ -36,7 +36,6 @@ class DemandEquation:
     regressors: dict[str, Floats]
     """What each of the other parameters multiplies."""
     given: dict[str, float]
-    nests: Nests
 
     @classmethod
     def of(cls, market: Market, alpha: float | None, sigma: float | None) -> "DemandEquation":
@@ -54,20 +53,19 @@ class DemandEquation:
                 "or give `sigma`."
             )
         outcome = market.log_odds - sum(value * terms.pop(name) for name, value in given.items())
-        return cls(outcome, terms, given, Nests(market.nest))
+        return cls(outcome, terms, given)
 
-    def fit(
+    def regression(
         self, instruments: Sequence[Floats] | None, sample: Sample = WHOLE, effects: bool = True
-    ) -> PanelFit:
-        return fit_panel(
+    ) -> PanelRegression:
+        return PanelRegression(
             sample.of(self.outcome),
             {name: sample.of(values) for name, values in self.regressors.items()},
-            self.nests.of[sample.places],
             None if instruments is None else [sample.of(values) for values in instruments],
             effects=effects,
         )
 
-    def parameters(self, fit: PanelFit | None) -> tuple[float, float]:
+    def parameters(self, fit: PanelFit | PanelRegression | None) -> tuple[float, float]:
         """alpha and sigma, whether given or estimated."""
         known = self.given | ({} if fit is None else fit.coefficients.to_dict())
         return known.get("alpha", np.nan), known.get("sigma", np.nan)
@@ -98,11 +96,11 @@ def simulated_instruments(market: Market, parameters: Parameters) -> list[Floats
     return [steady.price, log_shares(delta, parameters.sigma, Nests(market.nest)).within]
 
 
-def reduced_form(market: Market, sample: Sample = WHOLE) -> PanelFit:
+def reduced_form(market: Market, sample: Sample = WHOLE) -> PanelRegression:
     """P[j, t] = a[j] + b[t] + did * subsidised[j, t] + e, with every cell weighing the same."""
-    treated, nest = (market.subsidy > 0).astype(float), Nests(market.nest).of[sample.places]
+    treated = (market.subsidy > 0).astype(float)
     try:
-        return fit_panel(sample.of(market.price), {"did": sample.of(treated)}, nest)
+        return PanelRegression(sample.of(market.price), {"did": sample.of(treated)})
     except IdentificationError:
         raise IdentificationError(
             "There is no reduced-form DiD, which needs subsidised and unsubsidised neighborhoods, "

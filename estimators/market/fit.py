@@ -1,7 +1,7 @@
 """The whole chain: demand, then supply, then the decomposition; and its bootstrap."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -13,7 +13,7 @@ from estimators.market import demand
 from estimators.market.demand import WHOLE, DemandEquation, Sample
 from estimators.market.two_stage import PanelFit
 from models.market.decomposition import Decomposition, calibrate, decompose
-from models.market.equations import Floats, Mask
+from models.market.equations import Floats, Nests
 from models.market.market import Market, Parameters, demand_fault, floats
 from storage.errors import ConvergenceError, IdentificationError, InputError
 
@@ -103,7 +103,7 @@ def fit_market(
         raise InputError("No neighborhood with sales has a subsidy. Check the rates and dates.")
     reduced_form = None
     with suppress(IdentificationError):  # it is raised again if eta turns out to need it
-        reduced_form = demand.reduced_form(market)
+        reduced_form = demand.reduced_form(market).inference(Nests(market.nest).of)
     fit = MarketFit(market, given, _fit_demand(market, area, given), reduced_form)
     if fit.demand.failures and fit.demand.preferred is None:
         why = f"Demand cannot be estimated: {fit.demand.failures['iv']} Give `alpha` and `sigma`."
@@ -125,11 +125,11 @@ def bootstrap(fit: MarketFit, draws: int = 199, seed: int = 0) -> Bootstrap:
     if draws < 2:
         raise InputError(f"`draws` is {draws}, and must be 2 or more.")
     market, equation, rng = fit.market, fit.demand.equation, np.random.default_rng(seed)
-    rows, failures = [], Counter[str]()
+    instruments, rows, failures = fit.demand.instruments, [], Counter[str]()
     for _ in range(draws):
         sample, reason = _resampled(market, rng), "demand is not identified"
         try:
-            again = equation.fit(fit.demand.instruments, sample) if equation.regressors else None
+            again = equation.regression(instruments, sample) if equation.regressors else None
             alpha, sigma = equation.parameters(again)
             is_usable = demand_fault(alpha, sigma) is None
             reason = "no eta matches the DiD" if is_usable else "alpha or sigma is out of range"
@@ -145,11 +145,12 @@ def bootstrap(fit: MarketFit, draws: int = 199, seed: int = 0) -> Bootstrap:
 def _resampled(market: Market, rng: np.random.Generator) -> Sample:
     """As many neighborhoods on each side, and periods before and after, as there were."""
 
-    def drawn(is_subsidised: Mask) -> NDArray[np.intp]:
+    def drawn(axis: int) -> NDArray[np.intp]:
+        is_subsidised = market.subsidy.any(axis=axis)
         strata = (np.flatnonzero(is_subsidised == side) for side in (False, True))
         return np.concatenate([rng.choice(stratum, len(stratum)) for stratum in strata])
 
-    return Sample(drawn(market.subsidy.any(axis=1)), drawn(market.subsidy.any(axis=0)))
+    return Sample(periods=drawn(axis=1), places=drawn(axis=0))
 
 
 def _with_supply(
@@ -172,19 +173,20 @@ def _fit_demand(market: Market, land: Floats, given: Given) -> DemandFit:
         return DemandFit(equation)
     columns, failures = {}, {}
 
-    def attempt(name: str, estimate: Callable[[], PanelFit]) -> None:
+    def attempt(name: str, instruments: list[Floats] | None, effects: bool = True) -> None:
         try:
-            columns[name] = estimate()
+            regression = equation.regression(instruments, effects=effects)
+            columns[name] = regression.inference(Nests(market.nest).of)
         except IdentificationError as error:
             failures[name] = str(error)
 
     policy = demand.policy_instruments(market, land)
-    attempt("ols", lambda: equation.fit(None, effects=False))
-    attempt("ols_effects", lambda: equation.fit(None))
-    attempt("iv", lambda: equation.fit(policy))
+    attempt("ols", None, effects=False)
+    attempt("ols_effects", None)
+    attempt("iv", policy)
     first, stand_ins = _first_guess(market, given, *equation.parameters(columns.get("iv")))
     extended = policy + demand.simulated_instruments(market, first)
-    attempt("simulated_iv", lambda: equation.fit(extended))
+    attempt("simulated_iv", extended)
     used = extended if "simulated_iv" in columns else policy
     return DemandFit(equation, columns, failures, used, stand_ins)
 

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from estimators import tidy
-from estimators.regression import Clustered, regress
+from estimators.least_squares import codes, dummies, least_squares
+from estimators.robust_errors import clustered
 from models.market.decomposition import Decomposition
 from models.market.equations import Nests, demand_slopes, diversion_ratios, supply_slopes
 from models.market.formula import one_round
+from storage.errors import IdentificationError
 
 REGRESSIONS = {
     "pairs": (),
@@ -64,10 +66,19 @@ def pair_means(rows: pd.DataFrame) -> pd.DataFrame:
 
 def diversion_regression(rows: pd.DataFrame, spec: str, level: float) -> pd.DataFrame:
     """Contamination on the diversion ratio, with errors clustered by unsubsidised neighborhood."""
-    effects = [rows[name] for name in REGRESSIONS[spec]]
-    fit = regress(rows.contamination, rows[["diversion_ratio"]], effects, Clustered(rows.control))
-    fit.require(["diversion_ratio"])
-    slope, error = fit.coefficients.diversion_ratio, fit.std_errors.diversion_ratio
+    effects = [dummies(codes(rows[name])) for name in REGRESSIONS[spec]]
+    columns, cluster = [rows[["diversion_ratio"]].to_numpy(), *effects], codes(rows.control)
+    fit = least_squares(rows.contamination.to_numpy(), columns, np.zeros_like(cluster))
+    slope = np.eye(1, len(fit.coefficients))
+    if not (cluster.max() and fit.spare_rows and fit.identifies(slope).all()):
+        raise IdentificationError("the pairs are too few or too alike to regress on diversion.")
+    error = np.sqrt(clustered(fit, slope, cluster).item())
     return tidy.inferred(
-        "diversion_ratio", slope, error, level=level, df=fit.df, spec=spec, n_obs=fit.n_obs
+        "diversion_ratio",
+        fit.coefficients[0],
+        error,
+        level=level,
+        df=cluster.max(),
+        spec=spec,
+        n_obs=len(rows),
     )

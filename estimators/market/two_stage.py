@@ -43,7 +43,7 @@ class Strength:
 class PanelFit:
     coefficients: pd.Series
     std_errors: pd.Series
-    """Clustered by neighborhood, and by nest and period."""
+    """Clustered by neighborhood, or by that and by nest and period: whichever is larger."""
     n_obs: int
     clusters: int
     strength: Strength | None
@@ -56,7 +56,7 @@ def _without_effects(values: Floats, present: Mask) -> Floats:
     weights = seen / np.maximum(seen.sum(axis=0), 1)
 
     def centred(grid: Floats) -> Floats:
-        return (grid - (grid * weights).sum(axis=-2, keepdims=True)) * seen
+        return np.asarray((grid - (grid * weights).sum(axis=-2, keepdims=True)) * seen)
 
     within = centred(np.where(present, values, 0))
     normal = np.diag(seen.sum(axis=1)) - weights @ seen.T
@@ -64,48 +64,54 @@ def _without_effects(values: Floats, present: Mask) -> Floats:
     return within - centred(period[..., None] * seen)
 
 
-def fit_panel(
-    outcome: Floats,
-    regressors: Mapping[str, Floats],
-    nest: NDArray[np.intp],
-    instruments: Sequence[Floats] | None = None,
-    *,
-    effects: bool = True,
-) -> PanelFit:
+class PanelRegression:
     """With effects of period and neighborhood, or a constant. Cells with no outcome are left out.
 
     Every regressor is instrumented, or with no `instruments` none is.
     """
-    present, names = np.isfinite(outcome), list(regressors)
-    layers = np.stack([outcome, *regressors.values(), *(instruments or ())])
-    raw = layers[:, present].T
-    columns = _without_effects(layers, present)[:, present].T if effects else raw - raw.mean(axis=0)
-    scale = np.linalg.norm(raw, axis=0)
-    scale[scale == 0] = 1
-    y, x, z = np.split(columns / scale, [1, 1 + len(names)], axis=1)
 
-    errors = _Errors(present, nest, effects)
-    basis = _basis(x if instruments is None else z)
-    first_stage = basis.T @ x
-    if np.linalg.matrix_rank(first_stage, tol=_ZERO) < len(names):
-        source = "the data" if instruments is None else "the instruments"
-        raise IdentificationError(
-            f"net of the fixed effects, {source} vary too little to identify {' and '.join(names)}."
+    def __init__(
+        self,
+        outcome: Floats,
+        regressors: Mapping[str, Floats],
+        instruments: Sequence[Floats] | None = None,
+        *,
+        effects: bool = True,
+    ) -> None:
+        present, count = np.isfinite(outcome), len(regressors)
+        layers = np.stack([outcome, *regressors.values(), *(instruments or ())])
+        raw = layers[:, present].T
+        net = _without_effects(layers, present)[:, present].T if effects else raw - raw.mean(axis=0)
+        scale = np.linalg.norm(raw, axis=0)
+        scale[scale == 0] = 1
+        y, x, z = np.split(net / scale, [1, 1 + count], axis=1)
+
+        basis = _basis(x if instruments is None else z)
+        if np.linalg.matrix_rank(first_stage := basis.T @ x, tol=_ZERO) < count:
+            raise IdentificationError(
+                f"net of the fixed effects, the {'instruments' if instruments else 'data'} vary "
+                f"too little to identify {' and '.join(regressors)}."
+            )
+        self._present, self._effects = present, effects
+        self._x, self._z = x, None if instruments is None else basis
+        self._weights = basis @ np.linalg.pinv(first_stage).T
+        self._units = pd.Series(scale[0] / scale[1 : 1 + count], list(regressors))
+        b = self._weights.T @ y[:, 0]
+        self._residuals = y[:, 0] - x @ b
+        self.coefficients = self._units * b
+
+    def inference(self, nest: NDArray[np.intp]) -> PanelFit:
+        errors, x, z = _Errors(self._present, nest, self._effects), self._x, self._z
+        if errors.places < 2 or errors.spare_rows((x if z is None else z).shape[1]) < 1:
+            raise IdentificationError("there are too few neighborhoods and periods.")
+        covariances = errors.covariances(self._weights, self._residuals, x.shape[1])
+        return PanelFit(
+            self.coefficients,
+            self._units * np.sqrt(np.max([np.diag(each) for each in covariances], axis=0)),
+            len(x),
+            errors.places,
+            None if z is None else _strength(x, z, errors, list(self._units.index)),
         )
-    if errors.places < 2 or errors.spare_rows(basis.shape[1]) < 1:
-        raise IdentificationError("there are too few neighborhoods and periods.")
-
-    weights = basis @ np.linalg.pinv(first_stage).T
-    b = weights.T @ y[:, 0]
-    covariance = errors.covariance(weights, y[:, 0] - x @ b, len(names))
-    units = scale[0] / scale[1 : 1 + len(names)]
-    return PanelFit(
-        pd.Series(b * units, names),
-        pd.Series(np.sqrt(np.diag(covariance)) * units, names),
-        len(y),
-        errors.places,
-        None if instruments is None else _strength(x, basis, errors, names),
-    )
 
 
 class _Errors:
@@ -125,8 +131,12 @@ class _Errors:
     def spare_rows(self, columns: int) -> int:
         return len(self.place) - columns - self.absorbed
 
-    def covariance(self, weights: Floats, residuals: Floats, columns: int) -> Floats:
-        """Of `weights.T @ y`. It is one-way where the two-way one is not positive definite."""
+    def covariances(self, weights: Floats, residuals: Floats, columns: int) -> list[Floats]:
+        """Of `weights.T @ y`: by neighborhood, and two-way if that is positive definite.
+
+        The two-way one is a difference, and can be far too small by chance. So callers take
+        whichever is the more cautious.
+        """
         by_place, by_nest, by_cell = (
             scores.T @ scores
             for scores in (
@@ -137,7 +147,8 @@ class _Errors:
         )
         two_way, n = by_place + by_nest - by_cell, len(residuals)
         factor = self.places / (self.places - 1) * (n - 1) / (n - columns - self.unnested)
-        return np.asarray(factor * (two_way if np.linalg.eigvalsh(two_way)[0] > 0 else by_place))
+        is_sound = np.linalg.eigvalsh(two_way)[0] > 0
+        return [factor * by_place, factor * two_way] if is_sound else [factor * by_place]
 
 
 def _basis(columns: Floats) -> Floats:
@@ -151,10 +162,10 @@ def _strength(x: Floats, z: Floats, errors: _Errors, names: Sequence[str]) -> St
 
     def clustered_f(column: Floats, directions: Floats) -> float:
         effect = directions.T @ column
-        covariance = errors.covariance(directions, column - z @ (z.T @ column), count)
-        if np.linalg.matrix_rank(covariance, rtol=_ZERO) < len(effect):
+        covariances = errors.covariances(directions, column - z @ (z.T @ column), count)
+        if np.linalg.matrix_rank(covariances[0], rtol=_ZERO) < len(effect):
             return np.nan
-        return float(effect @ np.linalg.solve(covariance, effect) / count)
+        return float(min(effect @ np.linalg.solve(each, effect) for each in covariances) / count)
 
     # The last canonical pair is the mix of regressors that the instruments explain least.
     left, correlations, right = np.linalg.svd(z.T @ regressors)
