@@ -40,6 +40,8 @@ class Checked:
     """The column names that it mentions, in lower case."""
     tables: frozenset[str]
     """The sources that it reads, in lower case."""
+    joins: bool
+    """Whether it matches rows of one table with another's, by a join or a subquery."""
 
 
 def check_expression(text: str) -> Checked:
@@ -78,7 +80,9 @@ def user_sql(what: str) -> Iterator[None]:
 def _check(sql: str, prefix: str) -> Checked:
     columns: set[str] = set()
     tables: set[str] = set()
+    joins = False
     for node, local in _walk(_parse(prefix + sql), frozenset()):
+        joins = joins or node.get("type") == "JOIN" or node.get("class") == "SUBQUERY"
         if node.get("class") == "COLUMN_REF":
             columns.add(node["column_names"][-1].lower())
         elif node.get("function_name", "").lower() in _FORBIDDEN_FUNCTIONS:
@@ -98,7 +102,7 @@ def _check(sql: str, prefix: str) -> Checked:
                 raise _refusal(f"'{'.'.join(filter(None, [schema, node['table_name']]))}'")
             if schema or name not in local:
                 tables.add(name)
-    return Checked(sql, frozenset(columns), frozenset(tables))
+    return Checked(sql, frozenset(columns), frozenset(tables), joins)
 
 
 def _refusal(what: str) -> InputError:

@@ -32,3 +32,23 @@ def demo(
     )
     print_rows(COMPARISON, compare(study, truths), Format.TABLE)
     print(f"\n{summary(done)}")
+
+
+@commands.command()
+def init(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Your data files.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The study file to write.")] = Path(
+        "study.toml"
+    ),
+    force: Annotated[bool, typer.Option("--force", help="Replace it if it exists.")] = False,
+) -> None:
+    """Inspect files, and write a commented study file with their guessed kinds and columns."""
+    from lotline._init import write_study
+
+    drafts = write_study(files, output, force)
+    rows = [(draft.name, draft.kind, draft.seen.rows, draft.path) for draft in drafts]
+    print_rows(("source", "kind", "rows", "file"), rows, Format.TABLE)
+    for draft in drafts:
+        for item in draft.to_do:
+            typer.echo(f"To do, in sources.{draft.name}: {item}", err=True)
+    print(f"\nWrote {output}. Read over its guesses, then run `lotline check {output}`.")

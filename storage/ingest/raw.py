@@ -1,17 +1,16 @@
 """All of a source's files, or its query, as one untyped relation."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
-from storage.engine import CATALOG, quote
+from storage.engine import quote
 from storage.errors import listing
 from storage.files import File
-from storage.guard import check_query, user_sql
+from storage.ingest.queries import run_query
 from storage.notes import Note
 from storage.readers import read_file
-from storage.readers.sheet import PROBLEM, Sheet, column_names, name_key, store
+from storage.readers.sheet import PROBLEM, Sheet, name_key
 from storage.source import Source
 from storage.warehouse import Warehouse, temporary_name
 
@@ -51,7 +50,7 @@ class Raw:
 
 def read_raw(db: Warehouse, source: Source, files: Sequence[File]) -> Raw:
     if source.query:
-        sheets = [_run_query(db, source.query, source.missing)]
+        sheets = [run_query(db, source.query, source.missing)]
     else:
         sheets = [sheet for file in files for sheet in read_file(db, file, source)]
     spelling: dict[str, str] = {}
@@ -69,23 +68,3 @@ def read_raw(db: Warehouse, source: Source, files: Sequence[File]) -> Raw:
     types = db.columns(view)
     sizes = [db.value(f"SELECT count(*) FROM {sheet.table}") for sheet in sheets]
     return Raw(view, {name: types[name] for name in spelling.values()}, sheets, sizes, headers)
-
-
-def _run_query(db: Warehouse, query: str, missing: Sequence[str]) -> Sheet:
-    """Run a query with the sources in scope. Its geometry is in the working CRS already."""
-    sql = check_query(query).sql
-    db.con.execute(f"USE {CATALOG}.source")
-    try:
-        with user_sql("its query"):
-            given = list(db.columns(sql))
-            # The upstream sources' own row numbers and file names would only mislead here.
-            kept = [
-                f"#{position} AS {quote(name)}"
-                for position, name in enumerate(column_names(given), 1)
-                if not re.fullmatch(r"(row_id|source_file)(_\d+)?", name)
-            ]
-            # A join gives its rows in no fixed order, and later ties are broken by row number.
-            table = store(db, f"(SELECT {', '.join(kept)} FROM {sql} ORDER BY ALL)", missing)
-    finally:
-        db.con.execute(f"USE {CATALOG}.main")
-    return Sheet(table, label="the query", typed=True)

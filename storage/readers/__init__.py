@@ -30,7 +30,7 @@ _SIGNATURES: dict[bytes, Reader] = {
 def read_file(db: Warehouse, file: File, source: Source) -> list[Sheet]:
     """Read a file, or the chosen members of an archive."""
     sheets = []
-    for part in unpack(file, source.member, db.scratch, READERS):
+    for part in unpack(file, source, db.scratch, READERS):
         try:
             sheet = _reader_for(part.path)(db, part.path, source)
         except InputError as error:

@@ -12,13 +12,15 @@ from typing import IO
 from storage import limits
 from storage.errors import InputError, listing, suggest
 from storage.files import File
+from storage.source import Source
 from storage.warehouse import temporary_name
 
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_LAYERS = (".shp", ".gpkg", ".fgb", ".geojson", ".topojson")
 _DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, RuntimeError)
 
 
-def unpack(file: File, member: str | None, scratch: Path, suffixes: Collection[str]) -> list[File]:
+def unpack(file: File, source: Source, scratch: Path, suffixes: Collection[str]) -> list[File]:
     """The data files in an archive, or the file itself if it is not one."""
     with file.path.open("rb") as stream:
         head = stream.read(4)
@@ -31,7 +33,7 @@ def unpack(file: File, member: str | None, scratch: Path, suffixes: Collection[s
             return [File(target, file.label)]
         if head == b"PK\x03\x04":
             with zipfile.ZipFile(file.path) as archive:
-                return _unzip(archive, file, member, scratch, suffixes)
+                return _unzip(archive, file, source, scratch, suffixes)
     except _DAMAGED as error:
         raise InputError(
             f"{file.label} is damaged, cut short or encrypted ({error}). Download it again, or "
@@ -43,7 +45,7 @@ def unpack(file: File, member: str | None, scratch: Path, suffixes: Collection[s
 def _unzip(
     archive: zipfile.ZipFile,
     file: File,
-    member: str | None,
+    source: Source,
     scratch: Path,
     suffixes: Collection[str],
 ) -> list[File]:
@@ -57,7 +59,7 @@ def _unzip(
         _require_room(sum(entry.file_size for entry in entries), file, limits.IN_MEMORY_BYTES)
         return [file]
     parts, size = [], 0
-    for chosen in _choose(entries, file, member, suffixes):
+    for chosen in _choose(entries, file, source, suffixes):
         # Members are written under names of our own, so none can land outside the folder.
         stem = scratch / temporary_name("zip")
         family = [chosen]
@@ -76,10 +78,10 @@ def _unzip(
 
 
 def _choose(
-    entries: list[zipfile.ZipInfo], file: File, member: str | None, suffixes: Collection[str]
+    entries: list[zipfile.ZipInfo], file: File, source: Source, suffixes: Collection[str]
 ) -> list[zipfile.ZipInfo]:
     names = [entry.filename for entry in entries]
-    if member:
+    if member := source.member:
         chosen = [
             entry
             for entry in entries
@@ -89,6 +91,11 @@ def _choose(
             raise InputError(f"{file.label} holds no '{member}'. {suggest(member, names)}")
         return sorted(chosen, key=_path)
     data = [entry for entry in entries if _path(entry).suffix.lower() in suffixes] or entries
+    layers = [entry for entry in data if _path(entry).suffix.lower() in _LAYERS]
+    if (
+        source.standard.shape in ("polygon", "any") and len(layers) == 1
+    ):  # the rest are its lookup tables
+        return layers
     if len(data) != 1:
         raise InputError(
             f"{file.label} holds {len(data)} files that could be the data: "
