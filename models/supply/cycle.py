@@ -1,0 +1,75 @@
+"""Responses to a rise in housing demand, in either model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from models.supply import local, two_region
+from models.supply.parameters import (
+    MOST_HORIZON,
+    LocalEconomy,
+    MonetaryUnion,
+    Region,
+    require,
+    require_whole,
+)
+from models.supply.solver import Floats, solve
+from storage.errors import InputError
+
+
+@dataclass(frozen=True)
+class Responses:
+    """One region's."""
+
+    paths: Mapping[str, Floats]
+    """By term, from quarter 0. Log deviations, but for `demand` and `bonds`, which rest at zero."""
+    steady_residual: float
+    """The largest residual of the nonlinear equations in the steady state."""
+    residual: float
+    """The largest of the linear ones under the solution."""
+
+    def __getitem__(self, term: str) -> Floats:
+        return self.paths[term]
+
+
+def local_responses(
+    region: Region, economy: LocalEconomy | None = None, *, shock: float = 0.01, horizon: int = 40
+) -> Responses:
+    """A region on its own, after its housing demand rises by `shock` times its steady stock."""
+    horizon = _checked(shock, horizon)
+    solution = solve(local.model(region, economy or LocalEconomy()))
+    paths = local.terms(solution.response(shock, horizon))
+    return Responses(paths, solution.steady_residual, solution.residual)
+
+
+def two_region_responses(
+    first: Region,
+    second: Region,
+    union: MonetaryUnion | None = None,
+    *,
+    shock: float = 0.01,
+    horizon: int = 40,
+    first_share: float = 0.5,
+    exposure: Sequence[float] = (1, 1),
+) -> tuple[Responses, Responses]:
+    """Two regions that trade and share a central bank. Each takes its `exposure` times `shock`.
+
+    `first_share` is the first region's share of the population.
+    """
+    horizon = _checked(shock, horizon)
+    require("first_share", first_share, "(0, 1)")
+    if len(exposure) != 2:
+        raise InputError("`exposure` needs two numbers, one for each region.")
+    for share in exposure:
+        require("exposure", share, "(-inf, inf)")
+    model = two_region.model((first, second), first_share, exposure, union or MonetaryUnion())
+    solution = solve(model)
+    one, other = (
+        Responses(paths, solution.steady_residual, solution.residual)
+        for paths in two_region.terms(solution.response(shock, horizon))
+    )
+    return one, other
+
+
+def _checked(shock: float, horizon: int) -> int:
+    require("shock", shock, "(-inf, inf)")
+    return require_whole("horizon", horizon, 0, MOST_HORIZON)
