@@ -1,0 +1,1 @@
+"""Times to develop, and the evidence from prices on housing supply. Durations are in quarters."""

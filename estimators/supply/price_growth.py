@@ -1,0 +1,90 @@
+"""Did prices move more where supply is less elastic? (D.27)
+
+    growth[i] = a + kappa_T (E_T[i] - mean) / sd + Omega X[i] + u[i]
+
+The paper's growth is relative to the nation's, which is the same for every region and so is in a.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from estimators import tidy
+from estimators.inference import FEW_CLUSTERS
+from estimators.least_squares import codes, least_squares
+from estimators.robust_errors import clustered
+from estimators.supply.traits import design
+from storage.errors import IdentificationError
+from storage.notes import Exclusion, Note
+from storage.results import Findings
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """Each is indexed by region."""
+
+    by_horizon: pd.DataFrame
+    """E(T), with a column for each T."""
+    long_run: pd.Series
+    controls: pd.DataFrame
+    cluster: pd.Series
+
+
+def episode(spec: str, growth: pd.Series, given: Regressors, level: float) -> Findings:
+    """One regression for each horizon at which regions differ, and one for the long run."""
+    growth = growth.reindex(given.long_run.index)
+    has_price = growth.notna()
+    used = has_price & given.controls.notna().all(axis=1) & given.cluster.notna()
+    exclusions = [
+        Exclusion("no price at both ends of the episode", (~has_price).sum(), spec),
+        Exclusion("no value of a control or of the cluster", (has_price & ~used).sum(), spec),
+    ]
+    controls, cluster = design(given.controls[used]).to_numpy(), codes(given.cluster[used])
+    if (count := int(used.sum())) <= controls.shape[1] + 2:
+        raise IdentificationError(
+            f"only {count} region(s) have a price at both ends of the episode, and every control. "
+            "Check the episode's years, and that the ids match."
+        )
+
+    outcome, found = growth[used].to_numpy(), {}
+    for horizon, values in [*given.by_horizon[used].items(), (None, given.long_run[used])]:
+        if values.std() > 1e-10 * values.mean():
+            x = ((values - values.mean()) / values.std()).to_numpy()
+            fit = least_squares(outcome, [x[:, None], controls], np.zeros(count, np.intp))
+            first = np.eye(1, len(fit.coefficients))
+            if fit.identifies(first).all():
+                found[horizon] = fit.coefficients[0], clustered(fit, first, cluster).item() ** 0.5
+    if not found:
+        raise IdentificationError("given the controls, every region has the same elasticities.")
+
+    clusters = int(cluster.max()) + 1
+    estimates = tidy.inferred(
+        ["long_run_price_coefficient" if T is None else "price_coefficient" for T in found],
+        *np.transpose(list(found.values())),
+        level=level,
+        df=clusters - 1,
+        spec=spec,
+        step=[np.nan if T is None else T for T in found],
+        n_obs=count,
+    )
+    skipped = [T for T in (*given.by_horizon, None) if T not in found]
+    notes = list(_notes(spec, skipped, clusters, given.long_run[used].nunique()))
+    return Findings([estimates], notes=notes, exclusions=exclusions)
+
+
+def _notes(spec: str, skipped: list[int | None], clusters: int, distinct: int) -> Iterator[Note]:
+    horizons = [T for T in skipped if T is not None]
+    spans = [f"at {len(horizons)} horizon(s), up to {max(horizons)} quarters"] if horizons else []
+    if spans := spans + ["in the long run"] * (None in skipped):
+        message = f"No coefficient {', or '.join(spans)}: the elasticity does not vary there."
+        yield Note(message, "info", spec)
+    if clusters < FEW_CLUSTERS:
+        yield Note(f"With {clusters} clusters, the intervals may be too narrow.", spec=spec)
+    if 1 < distinct < clusters / 2:
+        yield Note(
+            f"{clusters:,} clusters share {distinct:,} long-run elasticities, so the intervals may "
+            "be too narrow. Set `cluster` to the unit for which elasticities were measured.",
+            spec=spec,
+        )

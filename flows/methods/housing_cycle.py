@@ -1,0 +1,119 @@
+"""How do prices and building respond, quarter by quarter, to a rise in housing demand?"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from estimators import tidy
+from flows.analysis import Tables
+from flows.regions import REGION_SUPPLY, Regions, RegionsAnalysis
+from models.supply.cycle import Responses, local_responses, two_region_responses
+from models.supply.parameters import LocalEconomy, MonetaryUnion
+from storage.errors import InputError, listing
+from storage.results import Findings
+from storage.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from flows.plan import Plan
+
+_KEYS = {
+    "local": {each.name for each in fields(LocalEconomy)},
+    "two_region": {each.name for each in fields(MonetaryUnion)} | {"sizes", "shocked"},
+}
+
+
+class HousingCycle(RegionsAnalysis):
+    model: Literal["local", "two_region"] = "local"
+    shock: float = 0.01
+
+    # The defaults and ranges of these are those of the model's own record.
+    persistence: float | None = None
+    beta: float | None = None
+    alpha: float | None = None
+    theta: float | None = None
+    delta: float | None = None
+    kappa: float | None = None
+    sigma: float | None = None
+    nu: float | None = None
+    psi_b: float | None = None
+    home_bias: float | None = None
+    eta: float | None = None
+    theta_c: float | None = None
+    eta_w: float | None = None
+    omega: float | None = None
+    omega_w: float | None = None
+    phi_pi: float | None = None
+
+    sizes: dict[str, Annotated[float, Field(gt=0)]] | None = None
+    shocked: str | None = None
+
+    writes = (REGION_SUPPLY,)
+
+    @property
+    def economy(self) -> LocalEconomy | MonetaryUnion:
+        names = _KEYS[self.model] - {"sizes", "shocked"}
+        given = self.model_dump(include=names, exclude_none=True)
+        return LocalEconomy(**given) if self.model == "local" else MonetaryUnion(**given)
+
+    @model_validator(mode="after")
+    def _fits_the_model(self) -> Self:
+        for model, keys in _KEYS.items():
+            if idle := (keys - _KEYS[self.model]) & self.model_fields_set:
+                raise ValueError(f"`{min(idle)}` does nothing unless `model` is '{model}'. Set it.")
+        if not self.shock:
+            raise ValueError("`shock` is 0, so nothing would respond. Give a share, such as 0.01.")
+        _ = self.economy
+        return self
+
+    def resolved(self, plan: "Plan") -> Self:
+        return self.model_copy(update=asdict(self.economy))
+
+    def gather(self, db: Warehouse, tables: Tables) -> Regions:
+        return self.read_regions(db, tables, self.economy)
+
+    def solve(self, data: Regions) -> Findings:
+        economy, ids = self.economy, list(data.rows.index)
+        if isinstance(economy, MonetaryUnion):
+            responses: Sequence[Responses] = self._two_regions(data, economy)
+        else:
+            solved = {
+                region: local_responses(region, economy, shock=self.shock, horizon=self.horizon)
+                for region in set(data.each)
+            }
+            responses = [solved[region] for region in data.each]
+
+        terms = list(responses[0].paths)
+        paths = np.array([[each[term] for term in terms] for each in responses])
+        region, term, step = np.indices(paths.shape).reshape(3, -1)
+        estimates = [
+            tidy.rows(np.take(terms, term), paths.ravel(), spec=np.take(ids, region), step=step),
+            tidy.rows("steady_state_residual", max(each.steady_residual for each in responses)),
+            tidy.rows("residual", max(each.residual for each in responses)),
+        ]
+        return data.findings + Findings(estimates)
+
+    def _two_regions(self, data: Regions, union: MonetaryUnion) -> Sequence[Responses]:
+        ids = list(data.rows.index)
+        if len(ids) != 2:
+            raise InputError(
+                f"The two-region model takes exactly two regions, and there are {len(ids):,}: "
+                f"{listing(ids)}. Name two in `ids`."
+            )
+        sizes = dict.fromkeys(ids, 1.0) if self.sizes is None else self.sizes
+        if set(sizes) != set(ids):
+            raise InputError(f"`sizes` must give the population of {listing(ids)}, and no other.")
+        if self.shocked not in (None, *ids):
+            raise InputError(f"`shocked` is '{self.shocked}'. Name one of {listing(ids)}.")
+        first, second = data.each
+        return two_region_responses(
+            first,
+            second,
+            union,
+            shock=self.shock,
+            horizon=self.horizon,
+            first_share=sizes[ids[0]] / sum(sizes.values()),
+            exposure=[float(self.shocked in (None, name)) for name in ids],
+        )

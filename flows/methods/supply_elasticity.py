@@ -1,0 +1,153 @@
+"""How elastic is each region's supply over one year, three years, or the long run?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from estimators import tidy
+from estimators.periods import Calendar
+from estimators.supply import price_growth
+from flows.analysis import Tables
+from flows.calibration import OFF_PLAN, Calibration
+from flows.regions import REGION_SUPPLY, Regions, RegionsAnalysis, by_key
+from flows.steps import Step
+from models.supply.elasticity import completions_elasticity, horizon_elasticity
+from models.supply.parameters import Technology
+from sql import supply as queries
+from storage.errors import InputError
+from storage.guard import Expression
+from storage.results import Findings, optional_spec
+from storage.settings import OneOrMore
+from storage.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from flows.plan import Plan
+
+Period = int | str
+
+_MONTHS = Calendar("month")
+
+
+@dataclass(frozen=True)
+class Data:
+    regions: Regions
+    series: dict[str, pd.Series]
+    """Those of the calibration, by role."""
+    growth: dict[str, pd.Series]
+    """Of each region's log price, by episode."""
+    controls: pd.DataFrame
+    cluster: pd.Series
+
+
+class SupplyElasticity(RegionsAnalysis):
+    beta: float = Technology.beta
+    alpha: float = Technology.alpha
+    theta: float = Technology.theta
+    calibration: Calibration | None = None
+
+    price_index: str | None = None
+    episodes: tuple[tuple[Period, Period], ...] = ()
+    controls: OneOrMore = ()
+    cluster: Expression | None = None
+    level: float = Field(0.95, gt=0.5, lt=1)
+
+    writes = (REGION_SUPPLY, OFF_PLAN)
+
+    @property
+    def technology(self) -> Technology:
+        return Technology(beta=self.beta, alpha=self.alpha, theta=self.theta)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _ = self.technology
+        if self.price_index and not self.episodes:
+            raise ValueError("`price_index` needs `episodes`, such as [[2002, 2006]].")
+        idle = {"episodes", "controls", "cluster"} & self.model_fields_set
+        if idle and not self.price_index:
+            raise ValueError(
+                f"`{min(idle)}` does nothing without a `price_index`. Name its source."
+            )
+        for first, last in self.episodes:
+            if _MONTHS.span(first)[-1] >= _MONTHS.span(last)[0]:
+                raise ValueError(f"the episode {first} to {last} must end after it starts.")
+        return self
+
+    def needs(self, name: str, plan: Plan) -> dict[str, Step]:
+        sources = self.calibration.sources if self.calibration else {}
+        sources |= {"price_index": self.price_index} if self.price_index else {}
+        tables = {role: plan.source(source, "table") for role, source in sources.items()}
+        return super().needs(name, plan) | tables
+
+    def gather(self, db: Warehouse, tables: Tables) -> Data:
+        regions = self.read_regions(db, tables, self.technology)
+        roles = self.calibration.sources if self.calibration else {}
+        series = {role: queries.quarterly(db, tables[role]) for role in roles}
+        growth = {}
+        if self.price_index:
+            prices, key = queries.price_index(db, tables["price_index"]), by_key(regions.rows)
+            for first, last in self.episodes:
+                change = np.log(_mean_price(prices, last) / _mean_price(prices, first))
+                growth[f"{first}-{last}"] = key.map(change)
+        return Data(regions, series, growth, *self._covariates(db, tables["regions"], regions.rows))
+
+    def _covariates(
+        self, db: Warehouse, path: str, rows: pd.DataFrame
+    ) -> tuple[pd.DataFrame, pd.Series]:
+        """The regions' controls, and their clusters, which by default are the regions."""
+        if not (self.controls or self.cluster):
+            return rows[[]], rows.index.to_series()
+        if "row_id" not in rows:
+            raise InputError(
+                "`controls` and `cluster` are columns of a source of regions. Name one in "
+                f"`regions`, and set `quarters` to '{self.regions}'."
+            )
+        controls = queries.traits(db, path, self.controls)
+        cluster = queries.evaluated(
+            db, path, {"cluster": "string"}, {"cluster": self.cluster or "id"}
+        )
+        return controls.loc[rows.row_id].set_index(rows.index), rows.row_id.map(cluster.cluster)
+
+    def solve(self, data: Data) -> Findings:
+        rows, par, found = data.regions.rows, self.technology, data.regions.findings
+        if self.calibration:
+            par, fitted = self.calibration.run(data.series, list(rows.quarters), par, self.level)
+            found += fitted
+        E, Y = (
+            np.array([curve(region, self.horizon, par) for region in data.regions.each])
+            for curve in (horizon_elasticity, completions_elasticity)
+        )
+        ids = rows.index.to_numpy()
+        region, step = np.indices(E.shape).reshape(2, -1)
+        estimates = [
+            tidy.rows("elasticity", E.ravel(), spec=ids[region], step=step),
+            tidy.rows("completions_elasticity", Y.ravel(), spec=ids[region], step=step),
+            tidy.rows("long_run_elasticity", rows.long_run_elasticity, spec=ids),
+            tidy.rows(["theta", "floored_regions"], [par.theta, rows.floored.sum()]),
+        ]
+        found += Findings(estimates)
+        given = price_growth.Regressors(
+            pd.DataFrame(E, rows.index), rows.long_run_elasticity, data.controls, data.cluster
+        )
+        for spec, growth in data.growth.items():
+            found += optional_spec(
+                spec, partial(price_growth.episode, spec, growth, given, self.level)
+            )
+        return found
+
+
+def _mean_price(prices: pd.DataFrame, period: Period) -> pd.Series:
+    """By the key of each region that has a price in the period."""
+    months = _MONTHS.span(period)
+    if "month" in prices:
+        inside = prices.month.between(months[0], months[-1])
+    elif len(months) == 12:
+        inside = prices.year == months[0] // 12
+    else:
+        raise InputError(f"The price index is yearly, and an episode names {period}. Name a year.")
+    return prices[inside].groupby("key")["index"].mean()

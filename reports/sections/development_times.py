@@ -1,0 +1,116 @@
+"""Time to develop."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from estimators.supply.times import TERMS
+from reports import charts, maps
+from reports.blocks import Block, Figure, Section, Table, estimates_table
+from reports.prose import interval, number, probability
+from reports.stored import Stored
+
+_MEASURES = {
+    "adjusted": "for an average project",
+    "raw": "of completed projects",
+    "weighted": "for an average project, weighted for missing dates",
+    "kaplan_meier": "allowing for open projects",
+}
+_MOST_REGIONS = 24
+
+
+def section(stored: Stored) -> Section:
+    regions = stored.table("region_development_times")
+    regions = regions.assign(shown=regions[TERMS[stored.settings["measure"]]])
+    return Section("Time to develop", _finding(stored, regions), list(_blocks(stored, regions)))
+
+
+def _finding(stored: Stored, regions: pd.DataFrame) -> str:
+    def quarters(row: pd.Series) -> str:
+        is_bounded = pd.notna(row.ci_low) and pd.notna(row.ci_high)
+        bounds = interval(row.ci_low, row.ci_high, stored.settings["level"])
+        return f"{number(row.estimate)} quarters" + (f" ({bounds})" if is_bounded else "")
+
+    raw, censored = stored.one("median_quarters"), stored.one("kaplan_meier_median_quarters")
+    finding = f"The median of {number(raw.n_obs)} completed projects took {quarters(raw)}."
+    if still_open := censored.n_obs - raw.n_obs:
+        finding += f" Allowing for the {number(still_open)} that are still open, " + (
+            f"it is {quarters(censored)}."
+            if pd.notna(censored.estimate)
+            else "it is longer than any that has been seen."
+        )
+    if len(shown := regions.shown.dropna()) > 1:
+        finding += (
+            f" Across {len(shown):,} regions, the median {_MEASURES[stored.settings['measure']]} "
+            f"runs from {number(shown.min())} to {number(shown.max())} quarters."
+        )
+    return finding
+
+
+def _blocks(stored: Stored, regions: pd.DataFrame) -> Iterator[Block]:
+    what = f"median time to develop {_MEASURES[stored.settings['measure']]}"
+    if regions.geometry.notna().all():
+        regions = regions[regions[["completed", "open", "missing"]].any(axis=1)]
+        caption = f"Each region's {what}."
+        caption += (
+            " Grey regions have too few projects; those with none are not drawn."
+            if regions.shown.hasnans
+            else ""
+        )
+        yield Figure.of(maps.choropleth(regions.geometry, regions.shown, "Quarters"), caption)
+    yield _by_region(stored, regions.dropna(subset="shown").sort_values("shown"), what)
+    yield _curves(stored)
+
+    headers = {"stage": "Stage", "ended": "Ended", "open": "Open", "mean": "Mean", "p10": "10%"}
+    headers |= {"p50": "Median", "p90": "90%", "kaplan_meier": "Median with open"}
+    stages = stored.table("development_stages")[list(headers)].rename(columns=headers)
+    yield Table.of(stages, "Durations in quarters. All but the last are of stages that have ended.")
+
+    traits = stored.estimates[stored.estimates.term.str.startswith("trait:")]
+    if len(traits):
+        traits = traits.assign(term=traits.term.str.removeprefix("trait:"))
+        yield estimates_table(traits, {"term": "Trait"}, "Each trait's effect on log duration.")
+    if len(balance := stored.table("development_balance")):
+        balance["p_value"] = balance.p_value.map(probability, na_action="ignore")
+        balance.columns = ["Trait", "With a duration", "Without", "t", "p"]
+        yield Table.of(
+            balance, "Mean traits of finished projects, by whether their dates are known."
+        )
+
+
+def _by_region(stored: Stored, regions: pd.DataFrame, what: str) -> Figure:
+    measure, is_named = stored.settings["measure"], len(regions) <= _MOST_REGIONS
+    rows = stored.estimates[stored.estimates.term == TERMS[measure]]
+    rows, y = rows.set_index("spec").loc[regions.region], np.arange(len(regions))
+    height = max(1.4 + 0.25 * len(rows), 2.4) if is_named else 4.2
+    figure, axes = charts.chart("Quarters", "" if is_named else "Regions, quickest first", height)
+    size = 5 if is_named else 2.5
+    axes.hlines(y, rows.ci_low, rows.ci_high, color=charts.tint(charts.BLUE, 0.5), lw=size / 3)
+    axes.plot(rows.estimate, y, "o", color=charts.BLUE, ms=size, label="Median")
+    if measure != "kaplan_meier":
+        label = "Unadjusted, with open projects"
+        axes.plot(
+            regions.kaplan_meier_quarters, y, "x", color=charts.VERMILION, ms=size, label=label
+        )
+    labels = [charts.shortened(name) for name in regions.region if is_named]
+    axes.set_yticks(y[: len(labels)], labels)
+    axes.invert_yaxis()
+    charts.legend(figure)
+    level = (
+        f", with {100 * stored.settings['level']:g}% intervals" * rows.ci_low.notna().any().item()
+    )
+    return Figure.of(figure, f"Each region's {what}{level}.")
+
+
+def _curves(stored: Stored) -> Figure:
+    figure, axes = charts.chart("Quarters since the stage began", "Projects still in it (%)")
+    curves = stored.table("development_curves").groupby("stage", sort=False)
+    for colour, (stage, rows) in zip(charts.PALETTE, curves, strict=False):
+        low, high = 100 * rows.ci_low, 100 * rows.ci_high
+        axes.fill_between(rows.quarters, low, high, color=colour, alpha=0.2, lw=0)
+        axes.plot(rows.quarters, 100 * rows.share_open, color=colour, label=str(stage).capitalize())
+    charts.legend(figure, 3)
+    return Figure.of(
+        figure, "Kaplan-Meier curves, which count an open project for as long as seen."
+    )

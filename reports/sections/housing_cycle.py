@@ -1,0 +1,60 @@
+"""Responses to a shock to housing demand."""
+
+import pandas as pd
+
+from reports.blocks import Figure, Section, Table
+from reports.prose import number, percent
+from reports.regions import path_chart, paths
+from reports.stored import Stored
+
+_SHOWN = {"price": "House price", "investment": "Completions", "stock": "Housing stock"}
+
+
+def section(stored: Stored) -> Section:
+    responses = {term: 100 * paths(stored, term) for term in _SHOWN}
+    regions = stored.table("region_supply").set_index("region")
+    building = responses["investment"].abs().idxmax()
+    summary = pd.DataFrame(
+        {
+            "Quarters to develop": regions.quarters,
+            "Long-run elasticity": regions.long_run_elasticity,
+            "Price at once (%)": responses["price"].iloc[0],
+            "Completions peak in quarter": building,
+        }
+    )
+    figures = [
+        Figure.of(
+            path_chart(
+                responses[term], "Quarters since the shock", f"{name} (% from steady state)"
+            ),
+            f"{name} after the shock.",
+        )
+        for term, name in _SHOWN.items()
+    ]
+    table = Table.of(summary.rename_axis("Region").reset_index(), "The regions.", most=12)
+    return Section(
+        "The housing cycle", _finding(stored, responses["price"], building), [*figures, table]
+    )
+
+
+def _finding(stored: Stored, price: pd.DataFrame, building: pd.Series) -> str:
+    settings, at_once = stored.settings, price.iloc[0]
+    where = f" in {settings['shocked']}" if settings["shocked"] else ""
+    finding = (
+        f"When housing demand{where} {'rises' if settings['shock'] > 0 else 'falls'} by "
+        f"{percent(abs(settings['shock']), 2)} of the stock, prices move at once by "
+    )
+    if len(at_once) <= 2:
+        finding += " and ".join(f"{number(move)}% in {name}" for name, move in at_once.items())
+    else:
+        finding += (
+            f"{number(at_once.median())}% in the median of {len(at_once):,} regions, and by "
+            f"{number(at_once.min())}% to {number(at_once.max())}% across them"
+        )
+    peaks = " to ".join(map(str, sorted({building.min(), building.max()})))
+    model = "local" if settings["model"] == "local" else "two-region"
+    return (
+        f"{finding}. Of the {settings['horizon']} quarters that follow, completions move most "
+        f"after {peaks}. These are first-order responses of the calibrated {model} model, not "
+        "estimates."
+    )

@@ -1,0 +1,107 @@
+"""The elasticity of supply by horizon."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from reports import charts, maps
+from reports.blocks import Block, Figure, Section, estimates_table
+from reports.prose import interval, number
+from reports.regions import path_chart, paths
+from reports.stored import Stored
+
+_THREE_YEARS = 12
+
+
+def section(stored: Stored) -> Section:
+    E, regions = paths(stored, "elasticity"), stored.table("region_supply").set_index("region")
+    T = min(_THREE_YEARS, E.index.max())
+    regions["short_run"] = E.loc[T]
+    blocks = [*_elasticities(E, regions, T), *_prices(stored), *_calibration(stored)]
+    return Section("Housing supply by horizon", _finding(stored, regions, T), blocks)
+
+
+def _finding(stored: Stored, regions: pd.DataFrame, T: int) -> str:
+    short, long = regions.short_run, regions.long_run_elasticity
+    finding = (
+        f"A lasting 1% rise in prices adds {number(short.median(), 2)}% to the homes completed "
+        f"within {T} quarters, against {number(long.median(), 2)}% in the long run"
+    )
+    if len(regions) > 1:
+        finding += (
+            f", in the median of {len(regions):,} regions. The first figure runs from "
+            f"{number(short.min(), 2)}% to {number(short.max(), 2)}%"
+        )
+    finding += ". These follow from the model and its inputs, and have no sampling interval."
+    episodes = [
+        f"{number(100 * row.estimate)} over {row.spec} "
+        f"({interval(100 * row.ci_low, 100 * row.ci_high, stored.settings['level'])})"
+        for row in _term(stored, "long_run_price_coefficient").itertuples()
+    ]
+    if episodes:
+        finding += (
+            " A standard deviation more long-run elasticity went with a difference in price "
+            f"growth, in log points, of {'; '.join(episodes)}."
+        )
+    return finding
+
+
+def _elasticities(E: pd.DataFrame, regions: pd.DataFrame, T: int) -> Iterator[Block]:
+    yield Figure.of(
+        path_chart(E, "Horizon (quarters)", "Elasticity of supply"),
+        "The elasticity of all completions up to each horizon. It stays low until projects that "
+        "were started after the rise in price are complete.",
+    )
+    if regions.geometry.notna().all():
+        figure = maps.choropleth(regions.geometry, regions.short_run, "Elasticity of supply")
+        yield Figure.of(figure, f"The elasticity over {T} quarters.")
+
+
+def _prices(stored: Stored) -> Iterator[Block]:
+    by_horizon, long_run = (_term(stored, t + "price_coefficient") for t in ("", "long_run_"))
+    if len(by_horizon):
+        figure, axes = charts.chart(
+            "Horizon of the elasticity (quarters)", "Price growth (log points)"
+        )
+        axes.axhline(0, color=charts.INK, linewidth=0.8)
+        for episode, rows in by_horizon.sort_values("step").groupby("spec"):
+            steps = rows.step.to_numpy(float)
+            (line,) = axes.plot(steps, 100 * rows.estimate, ".-", markersize=3, label=episode)
+            low, high = 100 * rows.ci_low, 100 * rows.ci_high
+            axes.fill_between(steps, low, high, color=line.get_color(), alpha=0.2, lw=0)
+        charts.legend(figure, 3)
+        yield Figure.of(
+            figure,
+            "The price growth that goes with a standard deviation more elasticity at each horizon, "
+            f"with {100 * stored.settings['level']:g}% bands.",
+        )
+    if len(long_run):
+        caption = "Growth in log price on the standardised long-run elasticity."
+        yield estimates_table(long_run, {"spec": "Episode"}, caption)
+
+
+def _calibration(stored: Stored) -> Iterator[Block]:
+    if not (settings := stored.settings["calibration"]):
+        return
+    curve = stored.table("off_plan_shares")
+    figure, axes = charts.chart("theta (log scale)", "Projects off plan (%)")
+    axes.plot(curve.theta, 100 * curve.share, label="Model")
+    axes.axhline(100 * settings["target"], color=charts.VERMILION, linestyle="--", label="Target")
+    used = stored.one("theta").estimate, 100 * stored.one("share_off_plan").estimate
+    axes.plot(*used, "o", color=charts.INK, label="theta in use")
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
+    charts.legend(figure, 3)
+    yield Figure.of(
+        figure,
+        f"The share of projects that end {100 * settings['threshold']:g}% or more off plan, by "
+        "the elasticity of substitution between stages of building.",
+    )
+    processes = stored.estimates[stored.estimates.term.str.endswith(("_rho", "_sigma"))]
+    caption = "The AR(1) of the cycle in the log real price and wage."
+    yield estimates_table(processes.assign(p_value=None), {"term": "Term"}, caption)
+
+
+def _term(stored: Stored, term: str) -> pd.DataFrame:
+    return stored.estimates[stored.estimates.term == term]
