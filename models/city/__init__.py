@@ -1,0 +1,1 @@
+"""A city with density limits (Delventhal, Kwon and Parkhomenko 2020)."""

@@ -1,0 +1,180 @@
+"""What is observed of a city: its places, and the trips between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from models.city.equations import Floats, Mask, Parameters, require_between
+from storage.errors import InputError, listing
+
+
+@dataclass(frozen=True)
+class Kernels:
+    commuting: Floats
+    amenity: Floats | None
+    productivity: Floats | None
+
+
+@dataclass(frozen=True)
+class Network:
+    """One-way trips. Rows are homes, and columns are workplaces."""
+
+    ids: tuple[str, ...]
+    minutes: Floats
+    km: Floats | None = None
+    time_factor: float = 1.0
+    """Multiplies `minutes`, which spares a faster city a matrix of its own."""
+
+    @classmethod
+    def of(
+        cls, minutes: ArrayLike, km: ArrayLike | None = None, ids: Sequence[object] | None = None
+    ) -> Self:
+        times = numbers("minutes", minutes)
+        if times.ndim != 2 or not times.size:
+            raise InputError("`minutes` must be a square matrix, with a row for each home.")
+        names = tuple(map(str, range(len(times)) if ids is None else ids))
+        if len(set(names)) < len(names):
+            raise InputError("Some `ids` are repeated. Give each place its own.")
+        distances = None if km is None else _pairs("km", km, names)
+        return cls(names, _pairs("minutes", times, names), distances)
+
+    def with_minutes(self, minutes: ArrayLike) -> Self:
+        return replace(self, minutes=_pairs("minutes", minutes, self.ids), time_factor=1.0)
+
+    def scaled(self, time_factor: float) -> Self:
+        require_between("time_factor", time_factor, 0, np.inf)
+        return replace(self, time_factor=self.time_factor * time_factor)
+
+    def at_speed(self, speed_kmh: float) -> Self:
+        require_between("speed_kmh", speed_kmh, 0, np.inf)
+        if self.km is None:
+            raise InputError("`speed_kmh` needs the distances between places. Give `km`.")
+        return replace(self, minutes=self.km, time_factor=60 / speed_kmh)
+
+    def kernels(self, p: Parameters) -> Kernels:
+        return Kernels(
+            self._decay(p.epsilon * p.kappa),
+            self._decay(p.rho) if p.chi else None,
+            self._decay(p.delta) if p.lambda_ else None,
+        )
+
+    def _decay(self, per_minute: float) -> Floats:
+        exponent = self.minutes * (-per_minute * self.time_factor)
+        return np.exp(exponent, out=exponent)
+
+
+@dataclass(frozen=True)
+class City:
+    """Build one with `City.of`. NaN is a price or a wage that nobody pays."""
+
+    residents: Floats
+    jobs: Floats
+    land_km2: Floats
+    residential_price: Floats
+    commercial_price: Floats
+    wage: Floats | None
+    network: Network
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        residents: ArrayLike,
+        jobs: ArrayLike,
+        land_km2: ArrayLike,
+        residential_price: ArrayLike,
+        minutes: ArrayLike,
+        commercial_price: ArrayLike | None = None,
+        wage: ArrayLike | None = None,
+        km: ArrayLike | None = None,
+        ids: Sequence[object] | None = None,
+    ) -> Self:
+        """Check the data, and scale residents to total jobs."""
+        network = Network.of(minutes, km, ids)
+        places = Places(network.ids)
+        NR, NW = places.count("residents", residents), places.count("jobs", jobs)
+        in_use = (NR > 0) | (NW > 0)
+        if commercial_price is None:
+            qR = qW = places.price("residential_price", residential_price, in_use)
+        else:
+            qR = places.price("residential_price", residential_price, NR > 0)
+            qW = places.price("commercial_price", commercial_price, NW > 0)
+        return cls(
+            NR * (NW.sum() / NR.sum()),
+            NW,
+            places.needed("land_km2", land_km2, in_use),
+            np.where(np.isnan(qR), qW, qR),
+            np.where(np.isnan(qW), qR, qW),
+            None if wage is None else places.needed("wage", wage, NW > 0),
+            network,
+        )
+
+
+@dataclass(frozen=True)
+class Places:
+    """Checks on values by place, whose messages name the places at fault."""
+
+    ids: tuple[str, ...]
+
+    def values(self, name: str, given: ArrayLike) -> Floats:
+        values = numbers(name, given)
+        if values.shape not in ((), (len(self.ids),)):
+            raise InputError(
+                f"`{name}` has shape {values.shape}, and there are {len(self.ids):,} places. "
+                "Give one value for each."
+            )
+        return np.broadcast_to(values, len(self.ids)).copy()
+
+    def count(self, name: str, given: ArrayLike) -> Floats:
+        values = self.values(name, given)
+        self.refuse(~(np.isfinite(values) & (values >= 0)), f"`{name}` is negative or missing")
+        if not values.any():
+            raise InputError(f"No place has any `{name}`. Check the column that gives them.")
+        return values
+
+    def needed(self, name: str, given: ArrayLike, where: Mask) -> Floats:
+        """Values that are positive where they are needed. Elsewhere, others become NaN."""
+        values = self.values(name, given)
+        is_sound = np.isfinite(values) & (values > 0)
+        self.refuse(where & ~is_sound, f"`{name}` is missing, zero or negative")
+        return np.where(is_sound, values, np.nan)
+
+    def price(self, name: str, given: ArrayLike, where: Mask) -> Floats:
+        self.refuse(self.values(name, given) <= 0, f"`{name}` is zero or negative")
+        return self.needed(name, given, where)
+
+    def refuse(self, is_wrong: Mask, problem: str) -> None:
+        if is_wrong.any():
+            named = listing(self.ids[at] for at in np.flatnonzero(is_wrong))
+            raise InputError(f"{problem} in {named}. Correct it, or leave those places out.")
+
+
+def numbers(name: str, given: ArrayLike) -> Floats:
+    try:
+        return np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"`{name}` must be an array of numbers.") from None
+
+
+def _pairs(name: str, given: ArrayLike, ids: tuple[str, ...]) -> Floats:
+    matrix = numbers(name, given)
+    if matrix.shape != (len(ids), len(ids)):
+        raise InputError(
+            f"`{name}` has shape {matrix.shape}, and there are {len(ids):,} places. Give a row "
+            "for each home and a column for each workplace."
+        )
+    if not (matrix.min() >= 0 and matrix.max() < np.inf):
+        is_missing = ~np.isfinite(matrix)
+        problem, wrong = ("missing", is_missing) if is_missing.any() else ("negative", matrix < 0)
+        first = (divmod(at, len(ids)) for at in np.flatnonzero(wrong)[:5])
+        remedy = "Correct them"
+        if (name, problem) == ("minutes", "missing"):
+            remedy = "Give every pair, or complete them with `travel_times`"
+        raise InputError(
+            f"`{name}` is {problem} for {wrong.sum():,} pair(s) of home and work, such as "
+            f"{listing(f'{ids[i]} to {ids[j]}' for i, j in first)}. {remedy}."
+        )
+    return matrix

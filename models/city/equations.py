@@ -1,0 +1,122 @@
+"""The model's equations, numbered as in the paper. Each works place by place."""
+
+from dataclasses import dataclass
+from math import gamma as gamma_function
+from math import inf
+from numbers import Real
+
+import numpy as np
+from numpy.typing import NDArray
+
+from storage.errors import InputError
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """Table 9, but for `alpha`: the table prints floorspace's share in its place."""
+
+    gamma: float = 0.25
+    """Housing's share of spending."""
+    alpha: float = 0.8
+    """Labor's share of output."""
+    eta: float = 0.25
+    """Land's share of the cost of floorspace."""
+    epsilon: float = 6.6491
+    """The shape of the taste shocks; the higher, the more readily workers move."""
+    kappa: float = 0.0105
+    """Utility lost for each minute of a one-way commute."""
+    rho: float = 0.7595
+    """Decay per minute of amenity spillovers."""
+    delta: float = 0.3617
+    """Decay per minute of productivity spillovers."""
+    chi: float = 0.0
+    """Elasticity of amenity to the density of residents nearby."""
+    lambda_: float = 0.0
+    """Elasticity of productivity to the density of jobs nearby."""
+
+    def __post_init__(self) -> None:
+        for name in ("gamma", "alpha"):
+            require_between(name, getattr(self, name), 0, 1)
+        require_between("eta", self.eta, 0.02, 1)
+        require_between("epsilon", self.epsilon, 1, inf)
+        for name in ("kappa", "rho", "delta"):
+            require_between(name, getattr(self, name), 0, inf, may_be_low=True)
+        require_between("chi", self.chi, -1, 1)
+        require_between("lambda", self.lambda_, -1, 1)
+
+    @property
+    def has_spillovers(self) -> bool:
+        return bool(self.chi or self.lambda_)
+
+
+def require_between(
+    name: str, value: object, low: float, high: float, *, may_be_low: bool = False
+) -> None:
+    number = float(value) if isinstance(value, Real) else np.nan
+    if not (low < number < high or (may_be_low and number == low)):
+        bounds = f"{'at least' if may_be_low else 'above'} {low:g}"
+        bounds += f" and below {high:g}" if high < inf else ""
+        raise InputError(f"`{name}` must be a number {bounds}, but is {value!r}.")
+
+
+def log_home_term(p: Parameters, X: Floats, qR: Floats) -> Floats:
+    """(5): flows are a home's term, times the kernel, times a workplace's term."""
+    return np.log(X) - p.gamma * p.epsilon * np.log(qR)
+
+
+def log_work_term(p: Parameters, E: Floats, w: Floats) -> Floats:
+    return np.log(E) + p.epsilon * np.log(w)
+
+
+def welfare(p: Parameters, log_total: float) -> float:
+    """(9), from the log of the sum of the unscaled flows."""
+    return gamma_function((p.epsilon - 1) / p.epsilon) * float(np.exp(log_total / p.epsilon))
+
+
+def output(p: Parameters, A: Floats, jobs: Floats, floorspace: Floats) -> Floats:
+    """(10)"""
+    return A * jobs**p.alpha * floorspace ** (1 - p.alpha)
+
+
+def wage(p: Parameters, A: Floats, qW: Floats) -> Floats:
+    """(12): the wage that leaves firms no profit."""
+    return p.alpha * (A * ((1 - p.alpha) / qW) ** (1 - p.alpha)) ** (1 / p.alpha)
+
+
+def productivity(p: Parameters, w: Floats, qW: Floats) -> Floats:
+    """(21), the inverse of (12). The paper prints its constants upside down."""
+    return (w / p.alpha) ** p.alpha * (qW / (1 - p.alpha)) ** (1 - p.alpha)
+
+
+def residential_demand(p: Parameters, income: Floats, qR: Floats) -> Floats:
+    return p.gamma * income / qR
+
+
+def commercial_demand(p: Parameters, w: Floats, jobs: Floats, qW: Floats) -> Floats:
+    return (1 - p.alpha) / p.alpha * w * jobs / qW
+
+
+def unlimited_supply(p: Parameters, phi: float, qR: Floats, qW: Floats, land: Floats) -> Floats:
+    """Z: what developers would build with no limit."""
+    return np.asarray(phi * ((1 - p.eta) * np.minimum(qR, qW)) ** ((1 - p.eta) / p.eta) * land)
+
+
+def supply(Z: Floats, limit: Floats) -> Floats:
+    """(16)"""
+    return 1 / (1 / Z + 1 / limit)
+
+
+def implied_limit(Z: Floats, floorspace: Floats) -> Floats:
+    """(23), the inverse of (16)."""
+    return floorspace / (1 - floorspace / Z)
+
+
+def log_spillover(kernel: Floats | None, people: Floats, land: Floats, power: float) -> Floats:
+    """(17) and (18). There is no kernel where the power is zero."""
+    if kernel is None:
+        return np.zeros(len(people))
+    density = np.divide(people, land, out=np.zeros(len(people)), where=people > 0)
+    return np.asarray(power * np.log(np.maximum(kernel @ density, np.finfo(float).tiny)))
