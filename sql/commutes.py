@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import ibis
 import numpy as np
 import pandas as pd
+import shapely
 
 from sql import engine
 from storage.errors import InputError, listing
@@ -45,6 +46,41 @@ _CENSUS_SUFFIXES = (3, 4, 10, 1, 7, 6)
 _LODES_FILE = r"([a-z]{2}_od_(?:main|aux))_(JT\d\d)_(\d{4})"
 
 
+def area_ids(db: Warehouse, path: str) -> list[str]:
+    """The ids in a table of areas, in order."""
+    areas = engine.table(db, path)
+    if "id" not in areas.columns:
+        raise InputError(f"{path} has no `id` column to match commutes to. Map one.")
+    ids = engine.fetch(db, areas.select("id")).id
+    if (wrong := ids.isna() | ids.duplicated()).any():
+        raise InputError(
+            f"In {path}, ids are missing or repeated, such as {listing(ids[wrong].fillna(''))}. "
+            "Give each area one row."
+        )
+    return sorted(ids)
+
+
+def read_areas(db: Warehouse, path: str, *columns: str) -> pd.DataFrame:
+    """Areas by `id`, in order, with those of `columns` that they have.
+
+    `geometry` is None where there is none, and `land_km2` is by default the shape's.
+    """
+    areas = engine.table(db, path).rename(str.lower)
+    present = [name for name in (*columns, "land_km2", "geometry") if name in areas.columns]
+    found = engine.fetch(db, areas.select("id", *present)).set_index("id").loc[area_ids(db, path)]
+    if "geometry" not in found:
+        found["geometry"] = None
+    if "land_km2" not in found:
+        found["land_km2"] = shapely.area(found.geometry.to_numpy()) / 1e6
+    return found.assign(land_km2=pd.to_numeric(found.land_km2, errors="coerce").astype(float))
+
+
+def centres_km(areas: pd.DataFrame) -> np.ndarray | None:
+    """The centroids of `read_areas`; None unless every area has one."""
+    centres = shapely.get_coordinates(shapely.centroid(areas.geometry.to_numpy())) / 1000
+    return centres if len(centres) == len(areas) else None
+
+
 def place_ids(db: Warehouse, commutes: ibis.Table) -> list[str]:
     """Every origin and destination, in order."""
     ends = [commutes.select(place=commutes[end]).distinct() for end in ("origin", "destination")]
@@ -66,7 +102,7 @@ def match_places(
     if (found == UNMATCHED).all():
         remedy = "Name a `crosswalk`" if crosswalk is None else "Check the crosswalk's `area`"
         raise InputError(
-            f"No origin or destination, such as {listing(places, 3)}, matches an area, such as "
+            f"None of the places, such as {listing(places, 3)}, matches an area, such as "
             f"{listing(areas, 3)}. {remedy}, or map the ids so that they agree."
         )
     return pd.DataFrame({"place": places, "area": np.array([*areas, None], dtype=object)[found]})
@@ -91,7 +127,8 @@ def yearly(db: Warehouse, commutes: ibis.Table) -> ibis.Table:
     if "workers" not in commutes.columns:
         commutes = commutes.mutate(workers=ibis.literal(1.0))
     require_not_negative(db, commutes, "workers")
-    return commutes.mutate(workers=commutes.workers.fill_null(0) / max(len(years(db, commutes)), 1))
+    given, periods = commutes.workers.fill_null(0), max(len(years(db, commutes)), 1)
+    return commutes.mutate(workers=given / periods, workers_as_given=given)
 
 
 def years(db: Warehouse, commutes: ibis.Table) -> list[str]:

@@ -142,7 +142,7 @@ _KINDS = (
             Field("residents", "number", "Employed residents.", required=True),
             Field("jobs", "number", "Jobs.", required=True),
             Field("land_km2", "number", "Land area.", required=True),
-            Field("residential_price", "number", "Price of residential floorspace.", required=True),
+            Field("residential_price", "number", "Price of residential floorspace."),
             Field("commercial_price", "number", "Price of commercial floorspace."),
             Field("wage", "number", "Wage at the place of work."),
             *_XY,

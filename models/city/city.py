@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from models.city.equations import Floats, Mask, Parameters, require_between
-from storage.errors import InputError, listing
+from storage.errors import InputError, listing, suggest
+from storage.ids import UNMATCHED, positions
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,11 @@ class Places:
     """Checks on values by place, whose messages name the places at fault."""
 
     ids: tuple[str, ...]
+
+    def find(self, place: object) -> int:
+        if (at := positions([str(place)], self.ids)[0]) == UNMATCHED:
+            raise InputError(f"No place has the id '{place}'. {suggest(str(place), self.ids)}")
+        return at
 
     def values(self, name: str, given: ArrayLike) -> Floats:
         values = numbers(name, given)

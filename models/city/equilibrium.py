@@ -145,7 +145,9 @@ class _System:
             change = elasticity * np.clip(price_step, -1, 1)
             return np.asarray(people * np.exp(people @ change / people.sum() - change))
 
-        spillovers = self._spillovers(moved(now.residents, leave_homes), moved(now.jobs, leave_jobs))
+        spillovers = self._spillovers(
+            moved(now.residents, leave_homes), moved(now.jobs, leave_jobs)
+        )
         spillover_step = spillovers - point[len(Z) : -1]
         residual = np.abs(np.r_[excess, spillover_step, gap]).max()
         return Trial(np.r_[price_step, spillover_step, growth], residual, _State(now, excess))
@@ -194,7 +196,9 @@ class _System:
             return (self.attempt(point + 1e-6 * direction.ravel()).step - at.step) / 1e-6
 
         # Shifted, so that the tolerance is relative to one, and idle unknowns sit at one.
-        shifted = LinearOperator((len(point),) * 2, lambda v: v.ravel() + derivative(v), dtype=float)
+        shifted = LinearOperator(
+            (len(point),) * 2, lambda v: v.ravel() + derivative(v), dtype=float
+        )
         first = np.random.default_rng(0).normal(size=len(point))
         try:
             (root,) = eigs(

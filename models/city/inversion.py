@@ -12,8 +12,7 @@ from models.city.equations import Floats, Mask, Parameters, require_between
 from models.city.equilibrium import MAX_ITERATIONS, TOLERANCE, Fundamentals, Start, solve
 from models.city.fixed_point import Trial, iterate
 from models.city.outcomes import Equilibrium, summary
-from storage.errors import ConvergenceError, InputError, listing, suggest
-from storage.ids import UNMATCHED, positions
+from storage.errors import ConvergenceError, InputError, listing
 
 _BALANCE = 1e-12
 
@@ -53,19 +52,20 @@ class Model:
 
     def limits_like(self, place: object, where: ArrayLike = True) -> Floats:
         """Limits raised, where asked, to one place's limit per km2. None is lowered."""
-        given, ids = self.fundamentals, self.fundamentals.network.ids
-        if (at := positions([str(place)], ids)[0]) == UNMATCHED:
-            raise InputError(f"`like` is '{place}', which is no place. {suggest(str(place), ids)}")
+        given, places = self.fundamentals, Places(self.fundamentals.network.ids)
+        at = places.find(place)
         if not given.in_use[at]:
             raise InputError(f"'{place}' has no residents or jobs, and so no limit. Name another.")
         raised = np.maximum(given.limit, given.limit[at] / given.land_km2[at] * given.land_km2)
-        return np.where(Places(ids).values("where", where) > 0, raised, given.limit)
+        return np.where(places.values("where", where) > 0, raised, given.limit)
 
     def at_utilisation(self, utilisation: float) -> Self:
         """The same baseline, with the least restricted place using this share of its limit."""
         given, base = self.fundamentals, self.baseline
         prices = base.residential_price, base.commercial_price
-        phi, limit = _limits(given.parameters, *prices, given.land_km2, base.floorspace, utilisation)
+        phi, limit = _limits(
+            given.parameters, *prices, given.land_km2, base.floorspace, utilisation
+        )
         return replace(self, fundamentals=replace(given, phi=phi, limit=limit))
 
     def summary(self, equilibrium: Equilibrium) -> dict[str, float]:

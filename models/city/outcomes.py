@@ -28,7 +28,9 @@ class Allocation:
 
     def mean_trip(self, K: Floats, lengths: Floats) -> Floats:
         """For each place's residents; NaN where there are none."""
-        return np.asarray(self.home * np.einsum("ij,ij,j->i", K, lengths, self.work) / self.residents)
+        return np.asarray(
+            self.home * np.einsum("ij,ij,j->i", K, lengths, self.work) / self.residents
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +61,9 @@ class Equilibrium:
         return self.residential_floorspace + self.commercial_floorspace
 
 
-def summary(p: Parameters, land_km2: Floats, now: Equilibrium, base: Equilibrium) -> dict[str, float]:
+def summary(
+    p: Parameters, land_km2: Floats, now: Equilibrium, base: Equilibrium
+) -> dict[str, float]:
     """Table 10 in levels, and table 11's split of the gain in output per worker over `base`."""
     in_use = now.floorspace > 0
     terms = {

@@ -35,6 +35,8 @@ class Planted:
 
     flows: Floats
     minutes: Floats
+    centre_to_centre: Floats
+    """The part of `minutes` that is spent between the tracts' centres."""
     bin_shares: Floats
     """The share of each workplace's jobs in each bin of `EARNINGS`."""
 
@@ -56,7 +58,8 @@ def planted(seed: int) -> Planted:
     centre_km = tracts.centre_km.to_numpy()
     speed_kmh = 17 + 0.8 * np.add.outer(centre_km, centre_km)
     inside_km = 2 / 3 * np.sqrt(tracts.area.to_numpy() / 1e6 / np.pi)
-    minutes = 60 * (cdist(km, km) + np.add.outer(inside_km, inside_km) / 2) / speed_kmh
+    between = 60 * cdist(km, km) / speed_kmh
+    minutes = between + 60 * np.add.outer(inside_km, inside_km) / 2 / speed_kmh
 
     zoned = pd.crosstab(blocks.tract, blocks.zone_before).loc[tracts.id]
     homes = (zoned.house + 2 * zoned.centre).to_numpy() * rng.lognormal(0, 0.15, len(km))
@@ -66,7 +69,7 @@ def planted(seed: int) -> Planted:
 
     high = 0.15 + 0.3 * np.exp(-centre_km / 2.5) * rng.lognormal(0, 0.1, len(km))
     shares = np.column_stack([0.35 * (1 - high), 0.65 * (1 - high), high])
-    return Planted(WORKERS * flows / flows.sum(), minutes, shares)
+    return Planted(WORKERS * flows / flows.sum(), minutes, between, shares)
 
 
 def simulate(city: City, seed: int) -> pd.DataFrame:

@@ -1,0 +1,75 @@
+"""How many people live and work in each area, and what do its jobs pay?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from estimators import tidy
+from flows.analysis import Analysis, Tables
+from flows.commutes import Commuting, workers_between_areas
+from flows.steps import Step
+from sql import commutes, engine
+from sql.workplaces import TOTALS
+from storage.notes import Exclusion, Note
+from storage.results import Findings
+from storage.tables import GEOMETRY, Column
+from storage.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from flows.plan import Plan
+
+AREA_COMMUTES = replace(
+    TOTALS,
+    schema="results",
+    name="area_commutes",
+    columns=(*TOTALS.columns, Column("land_km2", "DOUBLE", "Land area."), GEOMETRY),
+)
+
+
+@dataclass(frozen=True)
+class Data:
+    areas: pd.DataFrame
+    pairs: int
+    own_area_workers: float
+    exclusions: list[Exclusion]
+
+
+class CommuteTotals(Commuting, Analysis):
+    writes = (AREA_COMMUTES,)
+
+    def needs(self, name: str, plan: Plan) -> dict[str, Step]:
+        totals = self.totals(name, plan)
+        return {"totals": totals, **totals.needs}
+
+    def gather(self, db: Warehouse, tables: Tables) -> Data:
+        totals = engine.fetch(db, engine.table(db, tables["totals"]).order_by("area"))
+        flows = engine.table(db, tables["flows"])
+        return Data(
+            totals.join(commutes.read_areas(db, tables["areas"]), on="area"),
+            engine.scalar(db, flows.count()),
+            engine.scalar(db, flows.workers.sum(where=flows.origin == flows.destination)) or 0,
+            commutes.left_out(db, workers_between_areas(db, tables["commutes"], tables["places"])),
+        )
+
+    def solve(self, data: Data) -> Findings:
+        areas, paid = data.areas, data.areas[data.areas.wage.notna() & (data.areas.jobs > 0)]
+        terms = {
+            "jobs": areas.jobs.sum(),
+            "pairs": data.pairs,
+            "jobs_from_outside": areas.jobs_from_outside.sum(),
+            "residents_working_outside": areas.residents_working_outside.sum(),
+            "own_area_share": data.own_area_workers / areas.jobs.sum(),
+        }
+        if len(paid):
+            terms["mean_wage"] = np.average(paid.wage, weights=paid.jobs)
+        empty = ((areas.jobs == 0) & (areas.residents == 0)).sum()
+        return Findings(
+            [tidy.rows(list(terms), list(terms.values()), n_obs=len(areas))],
+            {AREA_COMMUTES: areas},
+            [Note(f"{empty:,} area(s) have neither residents nor jobs.", "info")] if empty else [],
+            data.exclusions,
+        )

@@ -1,0 +1,196 @@
+"""How long does it take to get from each area to every other?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, model_validator
+
+from estimators import tidy
+from flows import commutes
+from flows.analysis import Analysis, Tables
+from flows.steps import Step
+from models.city.travel import Cleaning, TravelTimes, travel_times
+from sql import commutes as queries
+from sql import engine, trips
+from sql.trips import TIMES, Bounds
+from storage.errors import InputError, listing
+from storage.notes import Exclusion, Note
+from storage.results import Findings
+from storage.tables import GEOMETRY, Column, Table
+from storage.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from flows.plan import Plan
+
+AREA_TRAVEL = Table(
+    "results",
+    "area_travel",
+    "How well each area is joined to the others.",
+    (
+        Column("area", "VARCHAR", "The area."),
+        Column("own_minutes", "DOUBLE", "A trip within it."),
+        Column("mean_minutes", "DOUBLE", "The mean trip to the areas that it reaches, itself too."),
+        Column("isolated", "BOOLEAN", "Whether reports alone left it out of the main network."),
+        Column("cut_off", "BOOLEAN", "Whether it is still out of it."),
+        GEOMETRY,
+    ),
+)
+
+
+def _off(value: object) -> object:
+    if value is True:
+        raise ValueError("give a speed, or false to turn the rule off.")
+    return None if value is False else value
+
+
+def _bounds(value: object) -> Bounds | None:
+    match value:
+        case None | "home":
+            return value
+        case [int() | float() as low] | [int() | float() as low, np.inf] if 0 <= low < np.inf:
+            return (float(low),)
+        case [int() | float() as low, int() | float() as high] if 0 <= low <= high < np.inf:
+            return float(low), float(high)
+    raise ValueError('give its bounds in minutes, as [5, 15]; [90] if it is open; or "home".')
+
+
+SpeedLimit = Annotated[Annotated[float, Field(ge=0)] | None, BeforeValidator(_off)]
+TimeBins = Annotated[
+    dict[str, Annotated[Bounds | None, BeforeValidator(_bounds)]],
+    BeforeValidator(lambda bins: dict.fromkeys(map(str, bins)) if isinstance(bins, list) else bins),
+]
+
+
+@dataclass(frozen=True)
+class Data:
+    reports: pd.DataFrame
+    areas: pd.DataFrame
+    known: Findings
+
+
+class Times(Analysis):
+    commutes: str = "commutes"
+    areas: str | None = None
+    crosswalk: str | None = None
+    time_bins: TimeBins = Field(default_factory=dict)
+
+    drop_home_workers: bool = True
+    drop_open_bin: bool = True
+    min_speed_kmh: SpeedLimit = Cleaning.min_speed_kmh
+    max_speed_kmh: SpeedLimit = Cleaning.max_speed_kmh
+    mirror: bool = True
+    link_isolated: bool = True
+    within_area: bool = True
+    mean_speed_kmh: float | None = None
+
+    writes = (TIMES, AREA_TRAVEL)
+    provides = {"commutes": TIMES}  # noqa: RUF012
+
+    @property
+    def cleaning(self) -> Cleaning:
+        return Cleaning(**self.model_dump(include=set(Cleaning.__dataclass_fields__)))
+
+    @model_validator(mode="after")
+    def _sound_rules(self) -> Self:
+        _ = self.cleaning
+        return self
+
+    def resolved(self, plan: Plan) -> Self:
+        has_default = self.areas is None and "areas" in plan.study.sources
+        return self.model_copy(update={"areas": "areas"}) if has_default else self
+
+    def needs(self, name: str, plan: Plan) -> dict[str, Step]:
+        if self.areas is None:
+            if self.crosswalk:
+                raise InputError("`crosswalk` needs `areas` to lead to. Name them.")
+            return {"commutes": plan.source(self.commutes, "commutes")}
+        areas = commutes.any_areas(plan, self.areas)
+        matched = commutes.places(plan, self.commutes, areas, self.crosswalk)
+        return {"places": matched, **matched.needs}
+
+    def gather(self, db: Warehouse, tables: Tables) -> Data:
+        if self.areas:
+            areas, places = queries.read_areas(db, tables["areas"]), tables["places"]
+        else:
+            ids = queries.place_ids(db, engine.table(db, tables["commutes"]))
+            areas = pd.DataFrame({"land_km2": np.nan, "geometry": None}, ids)
+            places = engine.temporary(db, [pd.DataFrame({"place": ids, "area": ids})]).get_name()
+        rows = commutes.workers_between_areas(db, tables["commutes"], places)
+        bins = trips.Bins(self.time_bins, self.drop_home_workers, self.drop_open_bin)
+        reports, dropped = trips.reports(db, rows, bins)
+        if reports.empty:
+            raise InputError("No travel time between areas is left. Check `minutes` or the bins.")
+        notes = list(queries.unmatched_notes(db, rows, engine.table(db, places)))
+        for end in ("origin", "destination"):
+            reports[end] = areas.index.get_indexer(reports[end])
+        known = Findings(notes=notes, exclusions=[*queries.left_out(db, rows), *dropped])
+        return Data(reports, areas, known)
+
+    def solve(self, data: Data) -> Findings:
+        areas, centres = data.areas, queries.centres_km(data.areas)
+        has_ground = centres is not None and (areas.land_km2 >= 0).all() and areas.land_km2.any()
+        found = travel_times(
+            **{name: column.to_numpy() for name, column in data.reports.items()},
+            areas=len(areas),
+            centres_km=centres if has_ground else None,
+            land_km2=areas.land_km2 if has_ground else None,
+            cleaning=self.cleaning,
+        )
+        is_joined = np.isfinite(found.minutes)
+        by_area = {
+            "area": areas.index,
+            "own_minutes": found.minutes.diagonal(),
+            "mean_minutes": found.minutes.mean(axis=1, where=is_joined),
+            "isolated": found.isolated,
+            "cut_off": found.cut_off,
+            "geometry": areas.geometry.to_numpy(),
+        }
+        terms = {
+            "pairs": is_joined.sum(),
+            "reported_links": found.reported_links,
+            "mirrored_links": found.mirrored_links,
+            "added_links": found.added_links,
+            "cut_off_areas": found.cut_off.sum(),
+            "mean_minutes": found.minutes.mean(where=is_joined),
+        } | ({"mean_speed_kmh": found.mean_speed_kmh} if found.mean_speed_kmh else {})
+        return data.known + Findings(
+            [tidy.rows(list(terms), list(terms.values()), n_obs=len(areas))],
+            {
+                TIMES: trips.as_pairs(list(areas.index), found.minutes),
+                AREA_TRAVEL: pd.DataFrame(by_area),
+            },
+            list(self._warnings(found, data, has_ground)),
+            [
+                Exclusion("commuters slower than `min_speed_kmh`", round(found.too_slow)),
+                Exclusion("commuters faster than `max_speed_kmh`", round(found.too_fast)),
+            ],
+        )
+
+    def _warnings(self, found: TravelTimes, data: Data, has_ground: bool) -> Iterator[Note]:
+        ids = data.areas.index
+        on_ground = ("min_speed_kmh", "max_speed_kmh", "link_isolated", "within_area")
+        if not has_ground and (skipped := [rule for rule in on_ground if getattr(self, rule)]):
+            yield Note(
+                f"Skipped the rules {listing(skipped)}, which need every area's shape and land. "
+                "Name such `areas`, or set the rules to false."
+            )
+        if (share := (found.too_slow + found.too_fast) / data.reports.workers.sum()) > 0.25:
+            yield Note(
+                f"The speed limits drop {share:.0%} of reports. Check that times are one-way and "
+                "in minutes."
+            )
+        if found.cut_off.any():
+            yield Note(
+                f"{found.cut_off.sum():,} area(s) are cut off from the rest, and lack times to or "
+                f"from them: {listing(ids[found.cut_off], 20)}. Add a trip each way, or leave "
+                "them out."
+            )
+        if found.no_own_time.any():
+            yield Note(
+                f"Trips within {listing(ids[found.no_own_time])} take no time, as none is reported."
+            )
