@@ -30,9 +30,9 @@ def serve(
         raise InputError(f"'{timezone}' is not a time zone. {suggest(timezone, sorted(zones))}")
     if dask:
         require_dask()
+    schedule = _schedule(cron, timezone)
     if "PREFECT_LOGGING_LEVEL" not in os.environ:  # each run's process prints its outcome instead
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    schedule = _schedule(cron, timezone)
 
     from prefect.types.entrypoint import EntrypointType
 

@@ -1,0 +1,138 @@
+"""Commands that find no Prefect server, and so bring their own."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+import lotline
+from flows import orchestration
+from flows.orchestration.serving import serve
+from tests.processes import PATIENCE_S, eventually, running
+from tests.town import SOURCES, STUDY, UNIDENTIFIED, write_town
+
+
+@pytest.fixture
+def scratch(tmp_path):
+    (tmp_path / "scratch").mkdir()
+    return tmp_path / "scratch"
+
+
+@pytest.fixture
+def deaf_port():
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        yield deaf.getsockname()[1]
+
+
+def server_of(process):
+    def find():
+        children = psutil.Process(process.pid).children()
+        return [child for child in children if "server_process.py" in " ".join(child.cmdline())]
+
+    return eventually(find, process, unready=[psutil.Error])[0]
+
+
+def has_ended(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_refresh_prints_only_its_own_words_and_leaves_nothing(tmp_path, scratch, deaf_port):
+    town, log = write_town(tmp_path / "town", STUDY + UNIDENTIFIED), tmp_path / "log"
+    env = {name: value for name, value in os.environ.items() if name.lower() != "no_proxy"}
+    env |= {"TMPDIR": str(scratch), "http_proxy": f"http://127.0.0.1:{deaf_port}"}
+    with running(log, "lotline", "refresh", town.study, env=env) as process:
+        server = server_of(process)
+        assert process.wait(PATIENCE_S) == 2
+        own = ("Starting a temporary", "source.", "meta.", "derived.", "analysis.")
+        own += ("Error: Published run 1", "- analysis.too_late", "  Warning: ", "  Rejected")
+        assert [line for line in log.read_text().splitlines() if not line.startswith(own)] == []
+
+    assert has_ended(server)
+    assert list(scratch.iterdir()) == []
+    assert town.value("SELECT runner FROM meta.runs") == "prefect"
+    assert (town.folder / "report.html").is_file()
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_the_server_ends_with_a_refresh_that_is_stopped(tmp_path, scratch, how):
+    town, log = write_town(tmp_path / "town", SOURCES), tmp_path / "log"
+    env = os.environ | {"TMPDIR": str(scratch)}
+    with running(
+        log, "lotline", "refresh", town.study, env=env, preexec_fn=_heed_ctrl_c
+    ) as process:
+        server = server_of(process)
+        eventually(lambda: "Starting a temporary" in log.read_text(), process)
+        process.send_signal(how)
+        assert process.wait(PATIENCE_S) != 0
+        eventually(lambda: has_ended(server))
+        assert "Traceback" not in log.read_text()
+    assert list(scratch.iterdir()) == []
+
+
+def _heed_ctrl_c():
+    """Jobs that a shell puts in the background ignore it, and pass that on to their children."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def test_serve_needs_no_server_of_the_users(tmp_path, scratch):
+    town, log = write_town(tmp_path / "town", SOURCES), tmp_path / "log"
+    env = os.environ | {"TMPDIR": str(scratch), "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    command = ("lotline", "serve", town.study, "--cron", "* * * * * */10", "--no-report")
+    with running(log, *command, env=env, preexec_fn=_heed_ctrl_c) as process:
+        server = server_of(process)
+        eventually(lambda: "Completed. Published run 1" in log.read_text(), process)
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        process.wait(PATIENCE_S)
+        assert "Traceback" not in log.read_text()
+    assert has_ended(server)
+    assert town.value("SELECT count(*) FROM source.permits") == 128
+
+
+def test_an_unchanged_study_loads_no_heavy_library(tmp_path):
+    town = write_town(tmp_path, SOURCES)
+    town.refresh(report=True)
+    script = (
+        "import sys, lotline; print(lotline.refresh('study.toml').summary[:15]); "
+        "print(*{'pandas', 'ibis', 'prefect', 'matplotlib', 'httpx'} & set(sys.modules))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert printed == "Nothing changed\n\n"
+
+
+def test_a_named_server_that_is_down_is_explained(tmp_path, deaf_port):
+    env = os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{deaf_port}/api"}
+    done = write_town(tmp_path, SOURCES).cli("refresh", ".", env=env)
+    assert done.returncode == 1
+    assert done.stderr.startswith("Error: The Prefect server at")
+    assert done.stderr.count("\n") == 1
+
+
+def test_dask_needs_its_extra_and_prefect(tmp_path, monkeypatch):
+    town = write_town(tmp_path, SOURCES)
+    monkeypatch.setattr(orchestration, "find_spec", lambda name: None)
+    with pytest.raises(lotline.InputError, match="`dask` extra"):
+        town.refresh(direct=False, dask="unused")
+    with pytest.raises(lotline.InputError, match="Drop either"):
+        town.refresh(direct=True, dask="unused")
+
+
+@pytest.mark.parametrize(
+    ("study", "cron", "timezone", "message"),
+    [
+        (SOURCES, "daily", "UTC", "not a cron expression"),
+        (SOURCES, "61 * * * *", "UTC", "not a cron expression"),
+        (SOURCES, "0 5 * * *", "America/Chicgo", "Did you mean 'America/Chicago'"),
+        (SOURCES + "colums = {}", "0 5 * * *", "UTC", "colums"),
+    ],
+)
+def test_serve_refuses_bad_input_before_it_starts(tmp_path, study, cron, timezone, message):
+    with pytest.raises(lotline.InputError, match=message):
+        serve(write_town(tmp_path, study).study, cron, timezone)
