@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from models.land_use.sets import Floats
-from storage.errors import ConvergenceError
+from storage.errors import IdentificationError
 
-_TOLERANCE, _MOST_SWEEPS = 1e-13, 5000
+_TOLERANCE, _MOST_SWEEPS = 1e-12, 20_000
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, empty: float = 0) -> Floats:
@@ -40,7 +40,7 @@ def rake(seed: Floats, margins: Mapping[tuple[int, ...], Floats], what: str) -> 
             table *= factor
         if gap < _TOLERANCE:
             return table
-    raise ConvergenceError(
+    raise IdentificationError(
         f"No allocation matches {what}: a total is still off by {gap:.1e}. Check that they "
         "describe the same places, or use larger zones, so that fewer cells are empty."
     )

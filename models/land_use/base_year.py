@@ -49,11 +49,7 @@ class BaseYear:
     def checked(self, sets: Sets) -> Self:
         """A copy made of arrays, once they are found to fit the sets and each other."""
         zones = tuple(map(str, self.zones))
-        if not 1 <= len(zones) <= MOST_ZONES or len(set(zones)) < len(zones):
-            raise InputError(
-                f"The model takes 1 to {MOST_ZONES} zones with distinct names, and was given "
-                f"{len(zones):,}. Group them into fewer, as `group_into` does."
-            )
+        require_few(zones)
         count, kinds = len(zones), len(sets.building_types)
         widths = dict.fromkeys(("floorspace", "rent", "vacancy", "far", "allowed"), kinds)
         widths |= dict.fromkeys(("minutes", "km", "commutes"), count)
@@ -91,6 +87,16 @@ class BaseYear:
             (premises.any(axis=1) & ~worked_in, "business floorspace but no jobs"),
         ):
             refuse(self.zones, wrong, f"has {problem}. Correct that, or group it with a neighbor.")
+
+
+def require_few(zones: Sequence[str]) -> None:
+    if not 1 <= len(zones) <= MOST_ZONES:
+        raise InputError(
+            f"The model takes 1 to {MOST_ZONES} zones, and was given {len(zones):,}. Group them "
+            "into fewer, with `group_into` or `group_by`."
+        )
+    if len(set(zones)) < len(zones):
+        raise InputError("Two zones have the same name. Rename one.")
 
 
 def refuse(zones: Sequence[str], wrong: Flags, problem: str) -> None:

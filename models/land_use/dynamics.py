@@ -12,7 +12,6 @@ from models.land_use.arrays import ratio, shares
 from models.land_use.calibration import Calibrated
 from models.land_use.economy import Economy, Prices, Region, State
 from models.land_use.markets import Activity, Equilibrium, clear_markets
-from models.land_use.parameters import Parameters
 from models.land_use.sets import Flags, Floats, each, require_known
 from storage.errors import ConvergenceError, InputError
 
@@ -116,7 +115,7 @@ def under(economy: Economy, scenario: Scenario) -> Economy:
         raise InputError("`export_growth` is a rate per year. Give one between -1 and 1.")
     region = replace(
         region,
-        parameters=Parameters(**region.parameters.model_dump() | dict(scenario.parameters)),
+        parameters=region.parameters.changed(scenario.parameters),
         allowed=_instead("allowed", scenario.allowed, region.allowed * 1.0) > 0,
         minutes=_instead("minutes", scenario.minutes, region.minutes),
     )

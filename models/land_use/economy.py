@@ -1,6 +1,9 @@
 """What is given to a period's markets, and the prices that they settle."""
 
 from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
 
 from models.land_use.parameters import Parameters
 from models.land_use.sets import Flags, Floats, Sets
@@ -117,3 +120,13 @@ class Prices:
     """[j, r], at the factory gate."""
     next_rent: Floats
     """[i, k]: what developers expect from the next period on."""
+
+    def logs(self) -> Floats:
+        """The solver's unknowns."""
+        return np.log(np.concatenate([part.ravel() for part in vars(self).values()]))
+
+    def at(self, logs: Floats) -> Self:
+        """Prices of the same shapes, from such a vector."""
+        parts = vars(self).values()
+        pieces = np.split(np.exp(logs), np.cumsum([part.size for part in parts])[:-1])
+        return type(self)(*(p.reshape(like.shape) for p, like in zip(pieces, parts, strict=True)))

@@ -58,6 +58,11 @@ class Activity:
     def markets(self) -> tuple[Market, ...]:
         return self.labor, self.floorspace, self.goods, self.entry, self.assets
 
+    def gaps(self) -> Floats:
+        """The log of demand over supply, for the market of each of `Prices.logs`."""
+        priced = (self.labor, self.floorspace, self.entry, self.assets)
+        return np.concatenate([np.log(ratio(m.demand, m.supply, 1)).ravel() for m in priced])
+
 
 @dataclass(frozen=True)
 class Equilibrium:
@@ -106,22 +111,14 @@ def clear_markets(economy: Economy, state: State, guess: Prices) -> Equilibrium:
     """Move each log price by its market's excess demand. Output follows from a linear system."""
     for problem in _obstacles(economy, state):
         raise InfeasibleError(problem)
-    parts = (guess.wage, guess.rent, guess.goods, guess.next_rent)
-    ends = np.cumsum([part.size for part in parts])
-
-    def at(x: Floats) -> Activity:
-        pieces = zip(np.split(np.exp(x), ends[:-1]), parts, strict=True)
-        return respond(economy, state, Prices(*(p.reshape(like.shape) for p, like in pieces)))
-
-    def gaps(x: Floats) -> Floats:
-        now = at(x)
-        sides = (now.labor, now.floorspace, now.entry, now.assets)
-        return np.concatenate([np.log(ratio(m.demand, m.supply, 1)).ravel() for m in sides])
-
-    start = np.log(np.concatenate([part.ravel() for part in parts]))
-    root = find_root(gaps, start, _steps(economy.region), TOLERANCE / 2)
+    root = find_root(
+        lambda x: respond(economy, state, guess.at(x)).gaps(),
+        guess.logs(),
+        _steps(economy.region),
+        TOLERANCE / 2,
+    )
     with np.errstate(all="ignore"):
-        activity = at(root.x)
+        activity = respond(economy, state, guess.at(root.x))
         excess = [np.nan_to_num(np.abs(market.excess), nan=np.inf) for market in activity.markets]
     market, worst = max(zip(activity.markets, excess, strict=True), key=lambda pair: pair[1].max())
     if worst.max() > TOLERANCE:

@@ -1,55 +1,92 @@
 """The model's scalars. The chapter states none, so every default is Lotline's own."""
 
-from pydantic import Field
+from collections.abc import Mapping
+from typing import Self
 
+from pydantic import Field, ValidationError
+
+from storage.errors import InputError
 from storage.settings import Settings
 
 
 class Parameters(Settings):
     """Each description is shown in the report, beside the value."""
 
-    years_per_period: int = Field(5, ge=1, le=50, description="Years in a period")
+    years_per_period: int = Field(default=5, ge=1, le=50, description="Years in a period")
 
-    hours: float = Field(2500, gt=0, description="Hours a year for work and travel")
-    work_days: float = Field(230, ge=0, le=366, description="Commutes a year")
-    cost_per_km: float = Field(0.2, ge=0, description="Money cost of travel, per km")
-    commute_distaste: float = Field(0.01, ge=0, description="Utility lost per minute of commute")
-    shopping_trips: float = Field(0.004, ge=0, description="Trips per unit of retail goods")
-    retail_substitution: float = Field(6, gt=1, le=30, description="Elasticity among shops")
-    choice_response: float = Field(4, gt=0, le=50, description="Lambda, in households' logit")
-    patience: float = Field(0.8, ge=0, lt=1, description="Mu, the weight on the next step")
-    moving_cost: float = Field(4, ge=0, le=100, description="Utility lost by moving")
-    mix_taste: float = Field(0, description="Utility per unit of land-use mix")
-    jobs_taste: float = Field(0, description="Utility per unit of jobs / (jobs + households)")
+    hours: float = Field(default=2500, gt=0, description="Hours a year for work and travel")
+    work_days: float = Field(default=230, ge=0, le=366, description="Commutes a year")
+    cost_per_km: float = Field(default=0.2, ge=0, description="Money cost of travel, per km")
+    commute_distaste: float = Field(
+        default=0.01, ge=0, description="Utility lost per minute of commute"
+    )
+    shopping_trips: float = Field(default=0.004, ge=0, description="Trips per unit of retail goods")
+    retail_substitution: float = Field(default=6, gt=1, le=30, description="Elasticity among shops")
+    choice_response: float = Field(
+        default=4, gt=0, le=50, description="Lambda, in households' logit"
+    )
+    patience: float = Field(default=0.8, ge=0, lt=1, description="Mu, the weight on the next step")
+    moving_cost: float = Field(default=4, ge=0, le=100, description="Utility lost by moving")
+    mix_taste: float = Field(default=0, description="Utility per unit of land-use mix")
+    jobs_taste: float = Field(
+        default=0, description="Utility per unit of jobs / (jobs + households)"
+    )
 
-    skill_substitution: float = Field(2, gt=1, le=30, description="Elasticity among skills")
-    building_substitution: float = Field(2, gt=1, le=30, description="Elasticity among premises")
-    origin_substitution: float = Field(4, gt=1, le=30, description="Elasticity among suppliers")
-    freight: float = Field(0.005, ge=0, description="Round trips per unit of intermediate goods")
-    capital_price: float = Field(1, gt=0, description="Price of capital and imports")
-    technology_power: float = Field(0.5, gt=0, le=1, description="Gamma, the power on technology")
-    diffusion_decay: float = Field(0.02, ge=0, description="Delta: technology lost per km")
-    innovation_shape: float = Field(11, gt=1, description="Sigma, the Pareto shape of innovations")
-    innovation_cost: float = Field(1e5, gt=0, description="Psi, in hours a year per built km²")
+    skill_substitution: float = Field(default=2, gt=1, le=30, description="Elasticity among skills")
+    building_substitution: float = Field(
+        default=2, gt=1, le=30, description="Elasticity among premises"
+    )
+    origin_substitution: float = Field(
+        default=4, gt=1, le=30, description="Elasticity among suppliers"
+    )
+    freight: float = Field(
+        default=0.005, ge=0, description="Round trips per unit of intermediate goods"
+    )
+    capital_price: float = Field(default=1, gt=0, description="Price of capital and imports")
+    technology_power: float = Field(
+        default=0.5, gt=0, le=1, description="Gamma, the power on technology"
+    )
+    diffusion_decay: float = Field(default=0.005, ge=0, description="Delta: technology lost per km")
+    innovation_shape: float = Field(
+        default=11, gt=1, description="Sigma, the Pareto shape of innovations"
+    )
+    innovation_cost: float = Field(
+        default=1e5, gt=0, description="Psi, in hours a year per built km²"
+    )
 
-    vacancy: float = Field(0.07, gt=0, lt=1, description="Vacancy rate, where the data give none")
-    operating_share: float = Field(0.3, ge=0, lt=1, description="Operating cost over base rent")
-    letting_response: float = Field(0.01, ge=0, description="Landlords' logit, per money per m²")
-    interest: float = Field(0.05, gt=0, lt=1, description="Discount rate, per year")
-    vacant_rent: float = Field(0.5, ge=0, description="Yearly rent of vacant land, per m²")
+    vacancy: float = Field(
+        default=0.07, gt=0, lt=1, description="Vacancy rate, where the data give none"
+    )
+    operating_share: float = Field(
+        default=0.3, ge=0, lt=1, description="Operating cost over base rent"
+    )
+    letting_response: float = Field(
+        default=0.01, ge=0, description="Landlords' logit, per money per m²"
+    )
+    interest: float = Field(default=0.05, gt=0, lt=1, description="Discount rate, per year")
+    vacant_rent: float = Field(default=0.5, ge=0, description="Yearly rent of vacant land, per m²")
     building_response: float = Field(
-        0.001, gt=0, description="Developers' logit, per money per m² of land"
+        default=0.001, gt=0, description="Developers' logit, per money per m² of land"
     )
     foresight: float = Field(
-        0.5, ge=0, le=2, description="Fall in expected rent per rise in floorspace, in logs"
+        default=0.5, ge=0, le=2, description="Fall in expected rent per rise in floorspace, in logs"
     )
     building_rate: float = Field(
-        0.02, gt=0, lt=1, description="Share of floorspace built in the base year"
+        default=0.02, gt=0, lt=1, description="Share of floorspace built in the base year"
     )
     demolition_rate: float = Field(
-        0.003, gt=0, lt=1, description="Share of floorspace demolished in the base year"
+        default=0.003, gt=0, lt=1, description="Share of floorspace demolished in the base year"
     )
-    least_home_m2: float = Field(10, ge=0, description="Floorspace that a household must have")
+    least_home_m2: float = Field(
+        default=10, ge=0, description="Floorspace that a household must have"
+    )
+
+    def changed(self, values: Mapping[str, float]) -> Self:
+        try:
+            return self.model_validate(self.model_dump() | dict(values))
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"`{first['loc'][0]}` is {first['input']}. {first['msg']}.") from None
 
     @property
     def discount(self) -> float:

@@ -29,7 +29,7 @@ class HouseholdType(Settings):
     stage: Name = "all"
     share: Positive = 1
     """Its weight among households, where the data do not count it."""
-    housing_share: float = Field(0.25, gt=0, lt=1)
+    housing_share: float = Field(default=0.25, gt=0, lt=1)
     """Beta: the share of full income that goes on housing."""
     wage: Positive = 26
     """Per hour, where the data give none. The types of a skill are averaged."""
@@ -65,14 +65,14 @@ class Industry(Settings):
     role: Role = "basic"
     share: Positive = 1
     """Its weight among jobs, where the data do not count it."""
-    labor: float = Field(0.4, gt=0, lt=1)
+    labor: float = Field(default=0.4, gt=0, lt=1)
     floorspace: Weight = 0
     inputs: dict[str, Weight] = Field(default_factory=dict)
     skills: dict[str, Positive] = Field(default_factory=dict)
     """How much it leans towards each skill; 1 for those left out."""
     buildings: dict[str, Positive] = Field(default_factory=dict)
     """The types that it occupies, with their weights; by default all that are not housing."""
-    least_exported: float = Field(0.1, gt=0, lt=1)
+    least_exported: float = Field(default=0.1, gt=0, lt=1)
 
     @property
     def is_builder(self) -> bool:
@@ -89,8 +89,8 @@ class Sets(Settings):
     household_types: dict[Name, HouseholdType] = Field(
         HOUSEHOLD_TYPES, min_length=1, validate_default=True
     )
-    building_types: dict[Name, BuildingType] = Field(BUILDING_TYPES, validate_default=True)
-    industries: dict[Name, Industry] = Field(INDUSTRIES, validate_default=True)
+    building_types: dict[Name, BuildingType] = Field(default=BUILDING_TYPES, validate_default=True)
+    industries: dict[Name, Industry] = Field(default=INDUSTRIES, validate_default=True)
 
     @field_validator("household_types", "building_types", "industries", mode="before")
     @classmethod
@@ -167,7 +167,7 @@ class Sets(Settings):
         """The household types that go by a name: their own, their stage's or their skill's."""
         types = self.household_types
         known = [*types, *self.stages, *self.skills]
-        require_known([group], known, "a scenario", "a household type, stage or skill")
+        require_known([group], known, "a path of growth", "a household type, stage or skill")
         return np.array([group in (name, kind.stage, kind.skill) for name, kind in types.items()])
 
     def occupies(self) -> Floats:

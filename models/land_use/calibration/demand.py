@@ -94,7 +94,7 @@ def _allocation(region: Region, base: BaseYear, jobs: Floats, income: Floats) ->
     if base.commutes is not None:
         ends = {(0,): residents, (1,): jobs.sum(axis=1)}
         margins[1, 2] = rake(base.commutes, ends, "the commutes, households and jobs")
-    what = "the households and jobs of each skill"
+    what = "the households, jobs and travel times (in minutes)"
     pairs = rake(np.einsum("shi,hij->sij", weight, appeal), margins, what)
 
     taste = each(sets.household_types, "density_taste")[:, None, None]

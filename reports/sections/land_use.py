@@ -1,0 +1,262 @@
+"""A region's land use over time, under several scenarios."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
+
+from reports import charts, maps
+from reports.blocks import Block, Figure, Section, Table, Text
+from reports.prose import number, percent
+from reports.stored import Stored
+
+_MEASURES = {
+    "households": "Households",
+    "jobs": "Jobs",
+    "mix": "Land-use mix",
+    "job_housing_ratio": "Jobs per household",
+    "rent": "Rent per m²",
+    "asset_price": "Price per m²",
+}
+_SETS = {
+    "household_types": "Household type",
+    "building_types": "Building type",
+    "industries": "Industry",
+}
+_STYLES = ("-", "--", "-.", ":")
+_MOST_PAIRS, _MOST_YEARS = 6, 6
+
+
+def section(stored: Stored) -> Section:
+    return Section("Land use under each scenario", _finding(stored), list(_blocks(stored)))
+
+
+def _finding(stored: Stored) -> str:
+    path = stored.rows("households", stored.specs[0])
+    first, last = path.iloc[0], path.iloc[-1]
+    sentences = [
+        f"Under '{last.spec}', households go from {number(round(first.estimate))} in "
+        f"{first.period} to {number(round(last.estimate))} in {last.period}."
+    ]
+    rings = _view(stored, "land_use_by_ring")
+    rings = rings[(rings.measure == "households") & (rings.step == last.step)]
+    for spec, against, same_tastes in _pairs(stored):
+        rows = rings[(rings.spec == spec) & (rings.against == against)]
+        moved = rows.loc[rows.change.abs().idxmax()]
+        rent, welfare = (
+            stored.rows(term, spec).estimate.iloc[-1] / stored.rows(term, against).estimate.iloc[-1]
+            for term in ("mean_housing_rent", "welfare")
+        )
+        sentences.append(
+            f"Against '{against}', '{spec}' ends with {_signed(moved.change)} households in the "
+            f"{moved.ring} ring and {_signed(rent - 1)} in housing rents"
+            + (f", worth {_signed(welfare - 1)} of households' income." if same_tastes else ".")
+        )
+    caveat = "These are simulations with no sampling error: they rest on the assumptions below."
+    return " ".join([*sentences, caveat])
+
+
+def _blocks(stored: Stored) -> Iterator[Block]:
+    yield from _paths(stored)
+    yield from _maps(stored)
+    rings, housing = _view(stored, "land_use_by_ring"), _view(stored, "land_use_housing_pairs")
+    for spec, against, _ in _pairs(stored):
+        for rows, keys, what in (
+            (rings, ["ring", "measure"], "Rings"),
+            (housing, ["measure", "building"], "Housing"),
+        ):
+            rows = rows[(rows.spec == spec) & (rows.against == against) & (rows.step > 0)]
+            wide = _by_year(rows.assign(cell=100 * rows.change), keys)
+            yield _fixed(wide, f"{what} under '{spec}', as % above or below '{against}'.")
+    yield _trends(stored)
+    yield from _welfare(stored)
+    yield from _sensitivity(stored)
+    yield from _inputs(stored)
+
+
+def _paths(stored: Stored) -> Iterator[Figure]:
+    places = stored.table("land_use_places")
+    totals = places.groupby(["ring", "spec", "period"], sort=False)[["households", "jobs"]].sum()
+    for measure in ("households", "jobs"):
+        rings = list(places.ring.unique())[:6]
+        figure = Drawing(figsize=(5.2, 0.9 + 2.1 * -(-len(rings) // 3)))
+        for at, ring in enumerate(rings, 1):
+            axes = figure.add_subplot(-(-len(rings) // 3), min(len(rings), 3), at, title=ring)
+            lines = _lines(axes, totals[measure][ring].reset_index(name="y").eval("y = y / 1000"))
+            axes.set(xlabel="Year", ylabel="" if (at - 1) % 3 else f"Thousands of {measure}")
+            axes.locator_params(axis="x", nbins=2, integer=True)
+        charts.legend(figure, handles=lines)
+        yield Figure.of(figure, f"{_MEASURES[measure]} in each ring, by scenario.")
+
+    figure, axes = charts.chart("Year", "Yearly rent per m² of housing")
+    rents = stored.estimates[stored.estimates.term == "mean_housing_rent"]
+    charts.legend(figure, handles=_lines(axes, rents.assign(y=rents.estimate)))
+    worst = stored.estimates.estimate[stored.estimates.term == "max_residual"].max()
+    caption = f"The mean rent. In every period, every market clears to within {worst:.0e}."
+    yield Figure.of(figure, caption)
+
+
+def _lines(axes: Axes, rows: pd.DataFrame) -> list[Any]:
+    return [
+        axes.plot(path.period.astype(int), path.y, _STYLES[n % len(_STYLES)], label=spec)[0]
+        for n, (spec, path) in enumerate(rows.groupby("spec", sort=False))
+    ]
+
+
+def _maps(stored: Stored) -> Iterator[Figure]:
+    zones = stored.table("land_use_zones").set_index("zone")
+    if zones.geometry.isna().any():
+        return
+    shapes = zones.geometry.to_numpy()
+    layers = [
+        maps.Layer(str(ring), rows.geometry, charts.tint(charts.PALETTE[n % 6], 0.7))
+        for n, (ring, rows) in enumerate(zones.groupby("ring", sort=False))
+    ]
+    if shapely.area(shapes).all():
+        layers.append(maps.Layer(None, shapes, "white", outline_only=True))
+    yield Figure.of(maps.layered(layers, shapes), f"The {len(zones):,} zones, by ring.")
+
+    places = stored.table("land_use_places")
+    wide = places.pivot(index="zone", columns=["spec", "step"], values="households")
+    wide, end, year = wide.loc[zones.index], places.step.max(), places.period.iloc[-1]
+    first = stored.specs[0]
+    growth = 100 * (wide[first, end] / wide[first, 0] - 1)
+    drawn = maps.choropleth(shapes, growth, "Growth in households (%)")
+    yield Figure.of(drawn, f"Households under '{first}', from the base year to {year}.")
+    for spec, against, _ in _pairs(stored):
+        change = 100 * (wide[spec, end] / wide[against, end] - 1)
+        drawn = maps.choropleth(shapes, change, "Difference in households (%)", centre=0)
+        yield Figure.of(drawn, f"Households in {year} under '{spec}', against '{against}'.")
+
+
+def _trends(stored: Stored) -> Table:
+    rows = _view(stored, "land_use_housing")
+    rows = rows[rows.spec == stored.specs[0]]
+    cell = np.where(rows.step == 0, rows.value, 100 * rows.change)
+    return _fixed(
+        _by_year(rows.assign(cell=cell), ["measure", "building"]),
+        f"Housing under '{stored.specs[0]}': the base year's level, and then the % change over "
+        "each period.",
+    )
+
+
+def _welfare(stored: Stored) -> Iterator[Table]:
+    rows = stored.table("land_use_welfare")
+    last = rows[rows.step == rows.step.max()]
+    wide = last.pivot_table("welfare", "household_type", "spec", sort=False)
+    changes = {f"{stored.specs[0]} against the base year": wide[stored.specs[0]]}
+    changes |= {f"{a} against {b}": wide[a] / wide[b] for a, b, same in _pairs(stored) if same}
+    yield _fixed(
+        (100 * (pd.DataFrame(changes) - 1)).reset_index(names="Household type"),
+        f"Welfare in {last.period.iloc[0]}, as the % change in full income that would be as good. "
+        "It leaves out what landowners gain or lose. Scenarios with different tastes are not "
+        "compared.",
+    )
+
+
+def _sensitivity(stored: Stored) -> Iterator[Table]:
+    rows = stored.table("land_use_sensitivity")
+    if rows.parameter.isna().all():
+        return
+    rows["Run"] = [
+        "Main" if pd.isna(name) else f"{name} = {value:g}"
+        for name, value in zip(rows.parameter, rows.value, strict=True)
+    ]
+    wide = rows.pivot_table(["households", "jobs"], ["spec", "Run"], "ring", sort=False)
+    wide.columns = [f"{measure.title()}, {ring}" for measure, ring in wide.columns]
+    wide["Welfare"] = rows.groupby(["spec", "Run"]).welfare.first()
+    first = wide.loc[stored.specs[0]]
+    ratios = {f"{stored.specs[0]} against its main run": first.drop("Main") / first.loc["Main"]}
+    for spec, against, same_tastes in _pairs(stored):
+        ratio = wide.loc[spec] / wide.loc[against]
+        ratios[f"{spec} against {against}"] = ratio if same_tastes else ratio.assign(Welfare=np.nan)
+    yield _fixed(
+        (100 * (pd.concat(ratios) - 1)).reset_index(names=["Comparison", "Run"]),
+        "Sensitivity: % differences in the last period. Each run changes one parameter, and "
+        "calibrates again.",
+    )
+
+
+def _inputs(stored: Stored) -> Iterator[Block]:
+    rows = stored.table("land_use_inputs")
+    yield Text("Every input follows. Those that are assumed can be replaced in the study file.")
+    zones = rows[rows.part == "zones"].sort_values("is_assumed", kind="stable")
+    status = zones.is_assumed.map({True: "Assumed", False: "Observed"})
+    listed = {"Input": zones.input, "Status": status, "Source or rule": zones.detail}
+    yield Table.of(pd.DataFrame(listed), "Inputs about the zones.")
+
+    scalars = rows[rows.part == "parameters"]
+    parts = scalars.detail.str.split(": ", n=1, expand=True)
+    listed = {"Parameter": scalars.input, "Value": parts[0], "Meaning": parts[1]}
+    yield Table.of(pd.DataFrame(listed), "Parameters, all assumed.")
+    for part, noun in _SETS.items():
+        members = rows[rows.part == part]
+        values = pd.DataFrame(map(json.loads, members.detail), index=members.input).map(_plain)
+        yield Table.of(values.reset_index(names=noun), f"{noun} values, all assumed.", most=500)
+    scenarios = {
+        name: _plain({key: v for key, v in keys.items() if _is_set(key, v)}) or "No change"
+        for name, keys in stored.settings["scenarios"].items()
+    }
+    listed = {"Scenario": list(scenarios), "Changes": list(scenarios.values())}
+    yield Table.of(pd.DataFrame(listed), "The scenarios, in force after the base year.")
+    if shared := {
+        key: stored.settings[key] for key in ("growth", "population") if stored.settings[key]
+    }:
+        yield Text(f"In all of them, in place of the household types' growth: {_plain(shared)}.")
+
+
+def _is_set(key: str, value: Any) -> bool:
+    return value not in (None, [], {}) and (key, value) not in (
+        ("time_factor", 1),
+        ("export_growth", 0),
+    )
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key} {_plain(part)}" for key, part in value.items() if part != [])
+    if isinstance(value, list):
+        return f"({', '.join(map(_plain, value))})"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:,g}" if isinstance(value, int | float) else str(value)
+
+
+def _by_year(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """`cell`, with a column for each year; or for some of them, if there are many."""
+    order = rows.measure.map(list(_MEASURES).index)
+    rows = rows.assign(measure=order)
+    wide = rows.pivot(index=keys, columns="period", values="cell")
+    shown = np.unique(np.linspace(0, wide.shape[1] - 1, _MOST_YEARS).round().astype(int))
+    wide = wide.iloc[:, shown].reset_index()
+    wide["measure"] = np.array(list(_MEASURES.values()))[wide.measure]
+    return wide.rename(columns=str.title)
+
+
+def _fixed(frame: pd.DataFrame, caption: str) -> Table:
+    """To two decimals, so that percentages line up; levels from a thousand up are whole."""
+
+    def text(value: float) -> str:
+        return f"{round(value, 2) + 0.0:,.{2 if abs(value) < 1000 else 0}f}".replace("-", "\u2212")
+
+    figures = frame.select_dtypes("number")
+    shown = frame.assign(**figures.map(text, na_action="ignore"))
+    return replace(Table.of(shown, caption), is_numeric=[name in figures for name in frame])
+
+
+def _pairs(stored: Stored) -> list[tuple[str, str, bool]]:
+    return list(stored.table("land_use_pairs").head(_MOST_PAIRS).itertuples(index=False))
+
+
+def _view(stored: Stored, name: str) -> pd.DataFrame:
+    return stored.db.frame(f"FROM main.{name} WHERE analysis = ?", stored.name)
+
+
+def _signed(share: float) -> str:
+    return f"{'+' if share >= 5e-6 else ''}{percent(round(share, 5), 2)}"

@@ -1,0 +1,251 @@
+"""The land-use method, from a study file."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from numpy.testing import assert_allclose
+
+from storage.errors import LotlineError
+from tests.support import DATA, Project
+
+SCENARIOS = ["baseline", "mixed_use", "mixed_use_zoning", "zoning"]
+
+TABLES = """
+name = "town"
+[sources.areas]
+kind = "table"
+path = "areas.csv"
+[sources.times]
+kind = "commutes"
+path = "times.csv"
+[analyses.town]
+method = "land_use"
+travel_times = "times"
+periods = 2
+"""
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    project, truths = Project.demo(tmp_path_factory.mktemp("demo"), "land_use")
+    project.refresh(only=["future"])
+    return project, truths
+
+
+@pytest.fixture
+def town(project):
+    """Three areas with no geometry."""
+    project.write(
+        "areas.csv",
+        """\
+        id,households,jobs,land_km2,rent_multi_high,allowed_multi_high
+        01,4000,9000,9,300,1
+        02,5000,2000,20,,1
+        03,3000,1000,40,220,0
+        """,
+    )
+    times = [f"{i},{j},{5 + 10 * (j - i)}" for i in (1, 2, 3) for j in range(i, 4)]
+    project.write("times.csv", "\n".join(["origin,destination,minutes", *times, "9,1,5"]))
+    return project
+
+
+def failure(project, study):
+    try:
+        summary = project.refresh(study)
+    except LotlineError as error:
+        return str(error)
+    return "\n".join(step.message for step in summary.steps if step.status == "failed")
+
+
+def test_the_demo_runs_four_scenarios_over_five_periods(demo):
+    project, truths = demo
+    for truth in truths:
+        if truth.value is not None:
+            found = project.estimate("future", truth.term, truth.spec, period=truth.period)
+            assert found.estimate == pytest.approx(truth.value, rel=1e-4)
+    terms = project.frame("FROM estimates").pivot(
+        index=["spec", "step"], columns="term", values="estimate"
+    )
+    assert list(terms.index) == [(spec, step) for spec in SCENARIOS for step in range(6)]
+    assert terms.max_residual.max() < 1e-8
+    assert_allclose(terms.jobs, terms.households)
+    assert_allclose(terms.land_km2, terms.land_km2.iloc[0], rtol=1e-12)
+    assert_allclose(terms.households["zoning"], terms.households.iloc[0] * 1.015 ** np.r_[:26:5])
+
+
+def test_the_ban_holds_in_the_outer_ring_alone(demo):
+    built = demo[0].frame(
+        "SELECT spec, ring, building, sum(built_m2) AS m2 FROM land_use_stocks "
+        "JOIN land_use_zones USING (zone) GROUP BY ALL HAVING m2 = 0 ORDER BY ALL"
+    )
+    assert built.drop(columns="m2").to_numpy().tolist() == [
+        [spec, "outer", building]
+        for spec in ("mixed_use_zoning", "zoning")
+        for building in ("multi_high", "single_high")
+    ]
+
+
+def test_the_views_are_the_chapters_tables(demo):
+    project, _ = demo
+    places, stocks = (project.frame(f"FROM land_use_{name}") for name in ("places", "stocks"))
+    jobs = places.groupby(["spec", "ring", "step"]).jobs.sum()
+    stocks["let"] = stocks.occupancy * stocks.floorspace_m2
+    sums = stocks.assign(paid=stocks.let * stocks.rent).groupby(["spec", "building", "step"])
+    rent = sums.paid.sum() / sums.let.sum()
+
+    def change(view, where):
+        where += " AND spec = 'mixed_use_zoning' AND step = 5"
+        return 1 + project.value(f"SELECT change FROM land_use_{view} WHERE {where}")
+
+    here, flats = "mixed_use_zoning", "measure = 'rent' AND building = 'multi_high'"
+    assert change("by_ring", "measure = 'jobs' AND ring = 'outer'") == pytest.approx(
+        jobs[here, "outer", 5] / jobs["mixed_use", "outer", 5]
+    )
+    last = rent[here, "multi_high", 5]
+    assert change("housing", flats) == pytest.approx(last / rent[here, "multi_high", 4])
+    assert change("housing_pairs", flats) == pytest.approx(
+        last / rent["mixed_use", "multi_high", 5]
+    )
+
+
+def test_sensitivity_changes_the_answer_a_little(demo):
+    core = demo[0].frame(
+        "SELECT parameter, jobs FROM land_use_sensitivity "
+        "WHERE spec = 'mixed_use' AND ring = 'core' ORDER BY parameter NULLS FIRST"
+    )
+    assert list(core.parameter[1:]) == ["diffusion_decay", "moving_cost"]
+    assert (core.jobs[1:] / core.jobs[0] - 1).abs().between(1e-5, 0.1).all()
+
+
+def test_the_report_lists_every_input(demo):
+    project, _ = demo
+    page = project.report()
+    for (name,) in project.rows("SELECT input FROM land_use_inputs"):
+        assert name in page
+    assert "Sensitivity" in page
+    assert project.rows("SELECT spec FROM land_use_pairs WHERE NOT same_tastes") == [("mixed_use",)]
+
+
+def test_tables_alone_are_enough_and_scenarios_change_what_they_name(town):
+    town.write("rail.csv", "origin,destination,minutes\n01,03,8\n")
+    study = TABLES.replace(
+        "[analyses", '[sources.rail]\nkind="commutes"\npath="rail.csv"\n[analyses'
+    )
+    town.refresh(
+        study
+        + """
+        [analyses.town.scenarios]
+        usual = {}
+        rail = { travel_times = "rail" }
+        jams = { time_factor = 1.5 }
+        upzone = { allow = { types = "multi_high", zones = "03" } }
+        ageing = { growth = 0, population = { downsizing = [1.5, 2] } }
+        """
+    )
+    last = town.frame("FROM land_use_places WHERE step = 2").set_index(["spec", "zone"])
+    assert last.households["rail", "03"] > last.households["usual", "03"]
+    assert town.estimate("town", "households", "ageing", step=2).estimate == pytest.approx(13_800)
+    jams, usual = (town.estimate("town", "welfare", s, step=2).estimate for s in ("jams", "usual"))
+    assert jams < usual
+    flats = town.frame("FROM land_use_stocks WHERE zone = '03' AND building = 'multi_high'")
+    assert list(flats.spec[flats.built_m2 > 0].unique()) == ["upzone"]
+    assert_allclose(flats.rent[flats.step == 0], 220)
+    assert town.rows("SELECT count FROM meta.exclusions") == [(1,)]
+    assert "Land use under each scenario" in town.report()
+
+
+def test_parcels_and_commutes_give_the_base_year(project):
+    def layer(name, shapes, **columns):
+        shapes = shapely.transform(shapes, lambda xy: xy + np.array([5e5, 5e6]))
+        gpd.GeoDataFrame(columns, geometry=shapes, crs=32610).to_parquet(project.folder / name)
+
+    layer("areas.parquet", shapely.box([0, 2000], 0, [2000, 4000], 2000), id=["west", "east"])
+    left = np.r_[:4400:400]
+    uses = ["house", "shop", "vacant", "open", "quarry"] * 2 + ["house"]
+    floors = [3e5, 1e5, 0, 0, 0, 2e5, None, 0, 0, 0, 1]
+    lots = shapely.box(left, 0, left + 400, 1000)
+    layer("parcels.parquet", lots, id=left, use=uses, floorspace_m2=floors)
+    flows = (
+        "origin,destination,workers\nwest,west,1500\nwest,east,500\neast,west,900\neast,east,600"
+    )
+    project.write("commutes.csv", flows)
+    project.refresh(
+        """
+        name = "town"
+        sources.areas.path = "areas.parquet"
+        sources.parcels.path = "parcels.parquet"
+        sources.commutes.path = "commutes.csv"
+        [analyses.town]
+        method = "land_use"
+        parcels = "parcels"
+        commutes = "commutes"
+        periods = 1
+        scenarios.usual = {}
+        household_types.everyone = {}
+        building_types.house = { use = "homes", housing = true, far = 0.3 }
+        building_types.shop = { use = "work", housing = false, far = 0.2 }
+        """
+    )
+    places = project.frame("FROM land_use_places WHERE step = 0 ORDER BY zone DESC")
+    expected = [[2000, 2400, 0.8, 0.4], [1500, 1100, 0.8, 0.4]]
+    assert_allclose(places[["households", "jobs", "built_km2", "vacant_km2"]], expected, rtol=1e-6)
+    stocks = project.frame("FROM land_use_stocks WHERE step = 0 ORDER BY zone DESC, building")
+    assert_allclose(stocks.floorspace_m2, [3e5, 1e5, 2e5, 0.2 * 4e5], rtol=1e-6)
+    assert dict(project.rows("SELECT reason, count FROM meta.exclusions")) == {
+        "parcels in no area": 1,
+        "parcels of another use": 2,
+    }
+    assert "Floorspace of parcels that state none" in project.report()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("scenarios.boom.growth = 0.9", "Scenario 'boom': period 1: The housing market cannot"),
+        ("scenarios.a.ban.types = 'multi_hi'", "Did you mean 'multi_high'"),
+        (
+            "scenarios.a.ban = { types = 'multi_high', rings = 'edge' }",
+            "'edge', which is not a ring",
+        ),
+        ("scenarios.a.against = 'b'", "'b', which is not a scenario"),
+        ("population = [1.1]", "one for each of the 2 periods"),
+        ("sensitivity.moving_cost = [-1]", "`moving_cost` is -1"),
+        ("group_into = 2", "`group_into` needs polygons"),
+        ("industries.retail = {}", "exactly one whose `role` is 'construction'"),
+    ],
+)
+def test_mistakes_are_named(town, keys, message):
+    assert message in failure(town, TABLES + keys)
+
+
+def test_misnamed_columns_are_not_passed_over(town):
+    town.edit("areas.csv", "rent_multi_high", "rent_multi_hi")
+    town.refresh(TABLES + "scenarios.a = {}")
+    assert "`rent_multi_hi` is not used. Did you mean `rent_multi_high`?" in town.notes()
+    town.edit("areas.csv", "rent_multi_hi", "jobs_retail")
+    assert "have 'jobs_retail' but not 'jobs_agriculture'" in failure(town, None)
+
+
+@pytest.mark.realdata
+def test_austin(tmp_path):
+    project = Project.example("austin", tmp_path)
+    project.edit("study.toml", "sensitivity =", "# sensitivity =")
+    project.refresh()
+    zones = project.frame("FROM land_use_zones")
+    assert zones.ring.value_counts().to_dict() == {"core": 12, "inner": 16, "outer": 10}
+    assert (shapely.get_num_geometries(shapely.buffer(zones.geometry, 1)) == 1).all()
+
+    census = pd.read_csv(DATA / "austin" / "zone_data.csv", dtype={"GEOID": str})
+    members = project.frame("SELECT area AS GEOID, zone FROM land_use_members")
+    counted = census.merge(members).groupby("zone")[["hh_totalE", "total_emp"]].sum()
+    base = project.frame("FROM land_use_places WHERE step = 0 AND spec = 'zoning' ORDER BY zone")
+    assert_allclose(base.households, counted.hh_totalE, rtol=1e-8)
+    assert_allclose(base.jobs / base.jobs.sum(), counted.total_emp / census.total_emp.sum())
+    residuals = project.frame("FROM estimates WHERE term = 'max_residual'")
+    assert len(residuals) == 24
+    assert residuals.estimate.max() < 1e-8
+    assert project.value(
+        "SELECT is_assumed FROM land_use_inputs WHERE input = 'Households by skill'"
+    )
