@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, fields
+from functools import cache, partial
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from flows.analysis import Tables
 from flows.regions import REGION_SUPPLY, Regions, RegionsAnalysis
 from models.supply.cycle import Responses, local_responses, two_region_responses
 from models.supply.parameters import LocalEconomy, MonetaryUnion
-from storage.errors import InputError, listing
+from storage.errors import InputError, LotlineError, listing
 from storage.results import Findings
 from storage.warehouse import Warehouse
 
@@ -77,13 +78,9 @@ class HousingCycle(RegionsAnalysis):
     def solve(self, data: Regions) -> Findings:
         economy, ids = self.economy, list(data.rows.index)
         if isinstance(economy, MonetaryUnion):
-            responses: Sequence[Responses] = self._two_regions(data, economy)
+            responses = self._two_regions(data, economy)
         else:
-            solved = {
-                region: local_responses(region, economy, shock=self.shock, horizon=self.horizon)
-                for region in set(data.each)
-            }
-            responses = [solved[region] for region in data.each]
+            responses = self._each_alone(data, economy)
 
         terms = list(responses[0].paths)
         paths = np.array([[each[term] for term in terms] for each in responses])
@@ -94,6 +91,18 @@ class HousingCycle(RegionsAnalysis):
             tidy.rows("residual", max(each.residual for each in responses)),
         ]
         return data.findings + Findings(estimates)
+
+    def _each_alone(self, data: Regions, economy: LocalEconomy) -> Sequence[Responses]:
+        solve = cache(
+            partial(local_responses, economy=economy, shock=self.shock, horizon=self.horizon)
+        )
+        responses = []
+        for name, region in zip(data.rows.index, data.each, strict=True):
+            try:
+                responses.append(solve(region))
+            except LotlineError as error:
+                raise type(error)(f"Region '{name}': {error}") from None
+        return responses
 
     def _two_regions(self, data: Regions, union: MonetaryUnion) -> Sequence[Responses]:
         ids = list(data.rows.index)

@@ -36,6 +36,8 @@ def local_responses(
 ) -> Responses:
     """A region on its own, after its housing demand rises by `shock` times its steady stock."""
     horizon = _checked(shock, horizon)
+    _require_type(Region, region)
+    _require_type(LocalEconomy, economy or LocalEconomy())
     solution = solve(local.model(region, economy or LocalEconomy()))
     paths = local.terms(solution.response(shock, horizon))
     return Responses(paths, solution.steady_residual, solution.residual)
@@ -56,6 +58,8 @@ def two_region_responses(
     `first_share` is the first region's share of the population.
     """
     horizon = _checked(shock, horizon)
+    _require_type(Region, first, second)
+    _require_type(MonetaryUnion, union or MonetaryUnion())
     require("first_share", first_share, "(0, 1)")
     if len(exposure) != 2:
         raise InputError("`exposure` needs two numbers, one for each region.")
@@ -73,3 +77,9 @@ def two_region_responses(
 def _checked(shock: float, horizon: int) -> int:
     require("shock", shock, "(-inf, inf)")
     return require_whole("horizon", horizon, 0, MOST_HORIZON)
+
+
+def _require_type(kind: type, *values: object) -> None:
+    for value in values:
+        if not isinstance(value, kind):
+            raise InputError(f"This model takes a {kind.__name__}, not a {type(value).__name__}.")

@@ -18,6 +18,12 @@ from models.supply.elasticity import stage_weights
 from models.supply.parameters import Region, Technology
 from models.supply.solver import Value
 
+OVERSHOOTING = (
+    "Very elastic permits and a long time to develop make cycles that grow. Check `gamma`, "
+    "`quarters` and the other parameters."
+)
+"""The usual cause where a model with this developer has no single stable solution."""
+
 
 @dataclass(frozen=True)
 class Building:

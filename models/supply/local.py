@@ -33,7 +33,7 @@ def model(region: Region, par: LocalEconomy) -> Model[Local]:
         yield x.home.N**par.nu - 1  # D.22
         yield x.home.C + par.beta * x.B - _Z * x.home.N - last.B  # D.26
 
-    return Model(steady, equations)
+    return Model(steady, equations, developer.OVERSHOOTING)
 
 
 def terms(path: Local) -> dict[str, Floats]:

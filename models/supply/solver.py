@@ -95,12 +95,14 @@ def _linearise(model: Model[X]) -> tuple[Floats, Floats, Floats, Floats, Floats]
     last, this, coming = (_unpack(model.steady, rows) for rows in moved)
     with np.errstate(all="ignore"):
         residuals = np.vstack(list(model.equations(last, this, coming, steps[-1])))
+        slopes = residuals.imag / _STEP
+        slopes /= np.abs(slopes).max(axis=1, keepdims=True)
     if len(residuals) != count:
         raise RuntimeError(f"the model has {len(residuals)} equations in {count} variables")
-    slopes = residuals.imag / _STEP
-    size = np.abs(slopes).max(axis=1, keepdims=True)
-    lag, now, lead = np.hsplit(slopes[:, :-1] / size, 3)
-    return residuals.real[:, 0], lag, now, lead, slopes[:, -1] / size[:, 0]
+    if not np.isfinite(slopes).all():
+        raise ConvergenceError("The model's equations overflow. Choose less extreme parameters.")
+    lag, now, lead = np.hsplit(slopes[:, :-1], 3)
+    return residuals.real[:, 0], lag, now, lead, slopes[:, -1]
 
 
 def _expectations(lag: Floats, now: Floats, lead: Floats, remedy: str) -> Floats:

@@ -82,8 +82,9 @@ def model(
         yield par.beta * x.R * coming.first.home.u_c / H.home.u_c / coming.first.pi - 1  # D.101
         yield (H.pi**n * F.pi ** (1 - n)) ** par.phi_pi - par.beta * x.R  # D.103 and D.104
 
-    remedy = "Set the Taylor coefficient `phi_pi` above 1." if par.phi_pi <= 1 else Model.remedy
-    return Model(steady, equations, remedy)
+    if par.phi_pi <= 1:
+        return Model(steady, equations, "Set the Taylor coefficient `phi_pi` above 1.")
+    return Model(steady, equations, developer.OVERSHOOTING)
 
 
 def terms(path: Union) -> list[dict[str, Floats]]:

@@ -34,7 +34,7 @@ region = "town"
 start = "applied"
 completed = "done"
 """
-SOURCES = """
+SOURCES = '''
 name = "towns"
 sources.projects = { kind = "table", path = "projects.csv" }
 sources.regions = { path = "regions.csv" }
@@ -42,8 +42,11 @@ sources.unpadded = { kind = "regions", path = "unpadded.csv" }
 sources.in_days = { kind = "regions", path = "unpadded.csv", columns.quarters.sql = "900" }
 sources.many = { kind = "regions", path = "many.csv" }
 sources.hpi = { kind = "table", path = "hpi.csv" }
+sources.dated = { kind = "table", query = """
+    select id, index, make_date(year, 2, 1) as date from hpi
+    union all select id, 1, make_date(year, 7, 1) from hpi""" }
 sources.series = { kind = "table", path = "series.csv" }
-"""
+'''
 ELASTICITY, CYCLE = 'method = "supply_elasticity"\n', 'method = "housing_cycle"\n'
 TWO = CYCLE + 'model = "two_region"\n'
 PRICES = ELASTICITY + 'regions = "many"\nprice_index = "hpi"\n'
@@ -62,6 +65,8 @@ measure = "kaplan_meier"
     "own": ELASTICITY,
     "joined": ELASTICITY + 'quarters = "unpadded"',
     "prices": PRICES + 'episodes = [[2002, 2006], [1950, 1960]]\ncontrols = ["coastal"]',
+    "dated": PRICES.replace("hpi", "dated")
+    + 'episodes = [["2002-Q1", "2006-Q1"]]\ncontrols = ["coastal"]',
     "calibrated": CALIBRATED + "threshold = 0.01, target = 0.2 }",
     "union": TWO + 'ids = ["02", "01"]\nsizes = { 01 = 3, 02 = 1 }\nshocked = "01"\nphi_pi = 2',
 }
@@ -74,6 +79,7 @@ FAULTY = {
     "no_elasticity": (ELASTICITY + 'regions = "unpadded"', "no `long_run_elasticity` for '1'"),
     "days": (ELASTICITY + 'regions = "in_days"', "in quarters, not days"),
     "no_such_id": (CYCLE + 'ids = ["1"]', "has no id '1'"),
+    "cobweb": (CYCLE + 'regions = "unpadded"\ngamma = 5000', "Region '4': The model has no stable"),
     "three": (TWO, "exactly two regions, and there are 3"),
     "passive": (TWO + 'ids = ["01", "02"]\nphi_pi = 0.9', "solution is not unique"),
     "sized": (TWO + 'ids = ["01", "02"]\nsizes = { 01 = 1 }', "`sizes` must give"),
@@ -183,6 +189,8 @@ def test_price_regression_recovers_a_planted_coefficient(towns):
     row = towns[0].estimate("prices", "price_coefficient", "2002-2006", step=8)
     assert row.estimate == pytest.approx(-0.05, abs=0.002)
     assert row.n_obs == 199
+    dated = towns[0].estimate("dated", "price_coefficient", "2002-Q1-2006-Q1", step=8)
+    assert dated.estimate == pytest.approx(row.estimate)
     assert "only 0 region(s) have a price" in towns[0].notes()
 
 

@@ -143,3 +143,8 @@ def test_solver_refuses_an_explosive_model():
 
     with pytest.raises(IdentificationError, match="no stable solution"):
         solve(Model(Growth(1.0, 1.0), equations))
+
+
+def test_each_model_takes_its_own_parameters():
+    with pytest.raises(InputError, match="takes a LocalEconomy, not a MonetaryUnion"):
+        local_responses(SLOW, MonetaryUnion())
