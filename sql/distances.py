@@ -31,7 +31,7 @@ DISTANCES = Table(
 
 # From d away, the nearest of points s apart along a line is at most s^2 / 8d further than the
 # line itself. These make that 0.8 mm.
-_SPACING_M, _FAR_M = 4.0, 2_500.0
+_SPACING_M, _FAR_M = 2.0, 625.0
 
 
 def distances_to(shapes: Shapes, x: Floats, y: Floats) -> Floats:

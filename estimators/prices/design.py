@@ -75,8 +75,8 @@ def polynomial(values: Floats, degree: int) -> Floats:
     for _ in range(degree if np.ptp(values) else 0):
         column = centred * basis[-1]
         size = column.std()
-        for earlier in basis * 2:  # a second pass removes what rounding left of the first
-            column -= (column @ earlier) / len(values) * earlier
+        for earlier in basis:
+            column -= np.mean(column * earlier) * earlier
         if column.std() <= 1e-9 * size or not size:
             break  # there are too few distinct values for a higher power
         basis.append(column / column.std())
