@@ -58,14 +58,9 @@ def policy_border(
         land = _dry_land(db, needs, max(gap_m, rules.sliver_m))
         return borders.divide(land, treated, control, gap_m, rules.sliver_m)
 
-    def trace(sides: Sides, gap_m: float) -> Shapes:
-        # Where all other land is control, so are the streets, and they must not pass for it.
-        width_m = max(rules.sliver_m, gap_m * split.rest_is_control)
-        return borders.border(sides, rules.sliver_m, width_m)
-
     def build(db: Warehouse) -> Derived:
-        lines = trace(_sides(db, sides), rules.gap_m)
-        bridged = lines if rules.gap_m else trace(divide(db, _STREET_M), _STREET_M)
+        lines = borders.border(_sides(db, sides))
+        bridged = lines if rules.gap_m else borders.border(divide(db, _STREET_M))
         return Derived(_border_rows(lines), list(_street_warning(lines, bridged)))
 
     settings = asdict(rules) | {"rest_is_control": split.rest_is_control}
@@ -86,10 +81,10 @@ def feature_border(
         return Derived(borders.divide(land, discs, None, 0, sliver_m).rows)
 
     def build(db: Warehouse) -> Derived:
-        return Derived(_border_rows(borders.border(_sides(db, sides), sliver_m, sliver_m)))
+        return Derived(_border_rows(borders.border(_sides(db, sides))))
 
     sides = derive(SIDES, [name], divide, needs, asdict(tracing) | {"radius_m": radius_m})
-    border = derive(BORDER, [name], build, {"sides": sides}, {"sliver_m": sliver_m})
+    border = derive(BORDER, [name], build, {"sides": sides})
     return {"sides": sides, "border": border}
 
 

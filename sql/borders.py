@@ -22,7 +22,7 @@ SIDES = Table(
     "derived",
     "sides",
     "Treated and control land within the areas, with streets bridged and water taken out.",
-    (_SIDE, GEOMETRY),
+    (_SIDE, Column("least_width_m", "DOUBLE", "Narrower parts of it have no border."), GEOMETRY),
 )
 BORDER = Table(
     "derived",
@@ -51,14 +51,18 @@ _TOUCHING_M = 0.005
 class Sides:
     treated: Geometry
     control: Geometry
+    treated_width_m: float
+    control_width_m: float
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> "Sides":
-        return cls(*(rows.geometry[rows.treated == side].item() for side in (True, False)))
+        rows = rows.sort_values("treated", ascending=False)
+        return cls(*rows.geometry, *rows.least_width_m)
 
     @property
     def rows(self) -> pd.DataFrame:
-        return pd.DataFrame({"treated": [True, False], "geometry": [self.treated, self.control]})
+        widths, shapes = [self.treated_width_m, self.control_width_m], [self.treated, self.control]
+        return pd.DataFrame({"treated": [True, False], "least_width_m": widths, "geometry": shapes})
 
 
 def dry_land(areas: Shapes, water: Shapes, gap_m: float) -> Geometry:
@@ -72,19 +76,21 @@ def divide(
     inside, width = _union(treated), max(gap_m, sliver_m)
     if control is None:
         inside = _polygons(_closed(inside, gap_m) & land)
-        return Sides(inside, _polygons(land - inside))
+        # Streets are then control land too, and must not pass for a side.
+        return Sides(inside, _polygons(land - inside), sliver_m, width)
     outside = _polygons(_union(control) - inside)
     both = _polygons(_closed(inside | outside, width) & land)
     inside = _polygons(_polygons(_closed(inside, gap_m) - outside) & land)
     parts = shapely.get_parts(_polygons(both - inside))
     shapely.prepare(outside)
-    return Sides(inside, shapely.MultiPolygon([*parts[shapely.intersects(outside, parts)]]))
+    outside = shapely.MultiPolygon([*parts[shapely.intersects(outside, parts)]])
+    return Sides(inside, outside, sliver_m, sliver_m)
 
 
-def border(sides: Sides, treated_width_m: float, control_width_m: float) -> Shapes:
-    """Lines along which each side is at least so wide."""
-    edge = _along(shapely.boundary(sides.treated), sides.treated, treated_width_m)
-    lines = _lines(_along(edge, sides.control, control_width_m))
+def border(sides: Sides) -> Shapes:
+    """Lines along which neither side is too narrow."""
+    edge = _along(shapely.boundary(sides.treated), sides.treated, sides.treated_width_m)
+    lines = _lines(_along(edge, sides.control, sides.control_width_m))
     # Where the sides meet only at a corner, the tolerance leaves a speck.
     return np.asarray(lines[shapely.length(lines) > 10 * _TOUCHING_M])
 
