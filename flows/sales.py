@@ -40,9 +40,17 @@ class SalesAnalysis(Analysis):
         names = [name.lower() for name in self.screen.controls]
         if len(set(names)) < len(names):
             raise ValueError("`controls` names a column twice. Name each once.")
-        if "price" in names:
-            raise ValueError("`controls` names the price itself. Leave it out.")
         return self
+
+    def resolved(self, plan: Plan) -> Self:
+        """A control may go by its header in the file, though it was mapped to a standard name."""
+        plan.source(self.sales, "sales")
+        mapped = plan.study.sources[self.sales].columns.items()
+        names = {old.lower(): new for new, old in mapped if isinstance(old, str)}
+        controls = tuple(dict.fromkeys(names.get(name.lower(), name) for name in self.controls))
+        if "price" in map(str.lower, controls):
+            raise InputError("`controls` names the price itself. Leave it out.")
+        return self.model_copy(update={"controls": controls})
 
 
 class EffectOnSales(SalesAnalysis):
@@ -91,10 +99,10 @@ class EffectOnSales(SalesAnalysis):
         if known and known > day:
             raise InputError(f"`announced` ({known}) is after the policy's date ({day}). Fix one.")
         last = self.calendar.of(known or day) - 1
-        if self.reference is not None and self.reference_index > last + bool(known):
+        if self.reference is not None and self.reference_index >= self.calendar.of(day):
             raise InputError(
-                f"`reference` ({self.reference}) does not end before {known or day}, so the policy "
-                f"may already have changed it. Set it to '{self.calendar.label(last)}' or earlier."
+                f"`reference` ({self.reference}) does not end before {day}, so the policy may "
+                f"already have changed it. Set it to '{self.calendar.label(last)}' or earlier."
             )
         reference = self.reference or self.calendar.label(last)
-        return self.model_copy(update={"date": day, "reference": reference})
+        return super().resolved(plan).model_copy(update={"date": day, "reference": reference})

@@ -111,8 +111,8 @@ def _control(source: ibis.Table, name: str, path: str) -> ibis.Value:
     by_case = {column.lower(): column for column in source.columns}
     if name.lower() not in by_case:
         raise InputError(
-            f"`controls` names '{name}', and {path} has no such column. (A mapped column goes by "
-            f"its standard name.) {suggest(name, source.columns)}"
+            f"`controls` names '{name}', and {path} has no such column. "
+            f"{suggest(name, source.columns)}"
         )
     column = source[by_case[name.lower()]]
     if column.type().is_string() or column.type().is_boolean():

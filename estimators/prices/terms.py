@@ -59,7 +59,7 @@ def of_test(
 def concluded(found: Findings, errors: Errors) -> Findings:
     """The findings of all specs, with what holds across them. It is an error if there are none."""
     if not found.estimates:
-        reasons = (f"- {note.spec}: {note.message}" for note in found.notes)
+        reasons = (f"  {note.spec}: {note.message}" for note in found.notes)
         raise IdentificationError("\n".join(["No spec could be estimated.", *reasons]))
     rows = pd.concat(found.estimates)
     return found + Findings(notes=[*_few_clusters(rows, errors.kind == "wild_bootstrap")])

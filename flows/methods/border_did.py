@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -21,8 +22,9 @@ from flows.sales import EffectOnSales
 from flows.steps import Step
 from sql import engine
 from sql import sales as queries
+from sql.panels import Coverage
 from storage.errors import suggest
-from storage.notes import Exclusion
+from storage.notes import Note
 from storage.results import Findings, optional_spec
 from storage.settings import OneOrMore
 from storage.warehouse import Warehouse
@@ -37,7 +39,7 @@ Metres = Annotated[float, Field(ge=0, le=1e6)]
 class Data:
     sales: pd.DataFrame
     controls: pd.DataFrame
-    exclusions: list[Exclusion]
+    known: Findings
 
 
 class BorderDid(EffectOnSales):
@@ -133,13 +135,23 @@ class BorderDid(EffectOnSales):
         if "heterogeneity" in tables:
             index = engine.table(db, tables["heterogeneity"]).select("row_id", "heterogeneity")
             rows, columns = rows.left_join(index, "row_id"), [*columns, "heterogeneity"]
-        return Data(*queries.usable(db, rows, *columns), queries.exclusions(db, rows))
+        sales, controls = queries.usable(db, rows, *columns)
+        notes = self._coarse_dates(Coverage.of(db, engine.table(db, tables["sales"]).date).months)
+        return Data(sales, controls, Findings((), {}, [*notes], queries.exclusions(db, rows)))
+
+    def _coarse_dates(self, months: int) -> Iterator[Note]:
+        if months and self.date and (self.date.day > 1 or (self.date.month - 1) % months):
+            yield Note(
+                f"The sales are dated only to {months} month(s), and the policy began part-way "
+                "through such a period, whose sales all count as before it. That understates the "
+                "effect."
+            )
 
     def solve(self, data: Data) -> Findings:
         sales = data.sales.assign(outcome=outcome_of(data.sales, self.outcome))
         sample = Sample(sales, data.controls, self.degree)
         study = Study(sample, self.inference, self.buffer_m, self.calendar, self.reference_index)
-        found = Findings(exclusions=data.exclusions)
+        found = data.known
         for spec in self.chosen:
             found += optional_spec(spec, partial(study.run, spec))
         return terms.concluded(found, self.inference)

@@ -61,7 +61,7 @@ def _change(stored: Stored, row: Any) -> str:
     bounds = interval(row.ci_low, row.ci_high, stored.settings["level"])
     if not (row.ci_low > 0 or row.ci_high < 0):
         return (
-            "the data cannot tell treated prices from those of the controls. The estimate is "
+            "the data show no clear effect on treated prices against the controls. The estimate is "
             f"{number(row.estimate)}{unit}, with a {bounds}, which includes zero."
         )
     verbs = ("stand higher", "stand lower") if row.spec == "rd" else ("rose", "fell")

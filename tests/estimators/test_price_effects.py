@@ -195,7 +195,8 @@ def test_a_placebo_date_rejects_at_about_the_nominal_rate():
     """Shocks last a year within an area, which errors that ignored clusters would miss."""
     base = simulate(2500, effect=0.0)
     drawn, rng, p_values = sample(base, "2011-07-01", []), np.random.default_rng(7), []
-    kinds = [Errors(), Errors("wild_bootstrap", draws=199), Errors("conley", conley_m=1500)]
+    across_an_area = Errors("conley", conley_m=850, conley_kernel="uniform")
+    kinds = [Errors(), Errors("wild_bootstrap", draws=199), across_an_area]
     for _ in range(100):
         shocks = rng.normal(0, 30, (100, 4))[base.area, base.date.dt.year - 2010]
         null = replace(drawn, sales=drawn.sales.assign(outcome=shocks + rng.normal(0, 40, 2500)))

@@ -162,9 +162,10 @@ def test_a_planted_effect_around_features_is_recovered(project):
     gain = 200 * (near & (sales.date >= DATE)) * sales.floor_area
     town.write_town(project, sales.assign(price=sales.price + gain))
     town.write_layer(project.folder / "stations.geojson", shapely.points(STATIONS))
-    block = ANALYSES.split("[analyses.prices]")[0] + (
+    block = ANALYSES.split("[sources.halves]")[0] + (
         f'[analyses.rail]\nmethod = "border_did"\nfeatures = "stations"\ndate = {DATE}\n'
-        'buffer_m = 700\nrings_m = [1500]\nspecs = "rings"\ncontrols = ["floor_area", "age", "kind"]'
+        'buffer_m = 700\nrings_m = [1500]\nspecs = "rings"\n'
+        'controls = ["floor_area", "age", "kind"]'
     )
     project.refresh(SOURCES + block)
     row = project.estimate("rail", "effect", "ring_700_1500")
@@ -187,7 +188,9 @@ def test_anticipation_has_both_tests_and_finds_the_fall_only_after_the_policy(st
     for spec in ("sales", "land"):
         for term in ("pretrend_test", "anticipation_test"):
             assert study.estimate("early", term, spec).p_value > 0.01
-    after = "SELECT avg(estimate) FILTER (step > 4) - avg(estimate) FILTER (step <= 4) FROM estimates"
+    after = (
+        "SELECT avg(estimate) FILTER (step > 4) - avg(estimate) FILTER (step <= 4) FROM estimates"
+    )
     after += " WHERE spec = 'land_controls'"
     assert study.value(after) == pytest.approx(np.log(1 + EFFECT / 2000), abs=0.02)
     assert left_out(study, "early", "land")["no usable land and improvement values"] == 7
@@ -200,18 +203,21 @@ def test_the_report_draws_every_section(study):
 
 
 def test_with_no_border_the_city_spec_still_runs(project):
-    town.write_town(project, town.simulate(2000))
+    sales = town.simulate(2000)
+    town.write_town(project, sales.assign(date=sales.date.dt.strftime("%Y-01-01")))
     apart = shapely.box([0, BORDER_M + 20], 0, [BORDER_M, SIDE_M], SIDE_M)
     town.write_layer(project.folder / "zones.geojson", apart, zone=["west", "east"])
     block = (
         'control = "zone = \'east\'"\n[analyses.prices]\nmethod = "border_did"\npolicy = "west"\n'
     )
-    project.refresh(SOURCES + block)
+    project.refresh(SOURCES + block + 'frequency = "year"')
     assert project.rows("SELECT DISTINCT spec FROM estimates ORDER BY 1") == [
         ("city",),
         ("event_city",),
     ]
-    assert "would be 6.0 km with gaps of 30 m bridged" in project.notes()
+    notes = project.notes()
+    assert "would be 6.0 km with gaps of 30 m bridged" in notes
+    assert "dated only to 12 month(s)" in notes
     assert "The effect on prices" in project.report()
     project.refresh(SOURCES + block + 'gap_m = 25\nspecs = "border"')
     assert project.estimate("prices", "effect", "border").ci_high < 0
