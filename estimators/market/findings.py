@@ -181,7 +181,8 @@ def _demand_warnings(fit: MarketFit) -> Iterator[Note]:
 
 def _design_warnings(fit: MarketFit) -> Iterator[Note]:
     is_on = fit.market.subsidy > 0
-    if len(np.unique(is_on[:, is_on.any(axis=0)], axis=1).T) > 1:
+    is_late = ~is_on & np.outer(is_on.any(axis=1), is_on.any(axis=0))
+    if (is_late & fit.market.on_offer).any():
         yield Note(
             "Subsidies start or end at different times, so the reduced form weighs cells unlike "
             "the model's DiD, which is a simple mean. Consider giving `eta`, or the `did` to match."
