@@ -1,11 +1,14 @@
-"""A simulated city the size of Auckland: 479 areas, 20,000 zone polygons, and any number of permits."""
+"""A simulated city of Auckland's size: 479 areas, 20,000 zone polygons, and its permits."""
 
+from contextlib import closing
 from pathlib import Path
 
 import duckdb
 import geopandas as gpd
 import numpy as np
 import shapely
+
+import lotline
 
 AREAS, ZONES = 479, 20_000
 WEST, SOUTH, SIDE = 174.5, -37.1, 0.5
@@ -66,6 +69,13 @@ def write_study(folder: Path, name: str, zones: str = "zones.gpkg", heading: str
     study = folder / f"{name}.toml"
     study.write_text(_STUDY.format(name=name, zones=zones, heading=heading))
     return study
+
+
+def effects(study: Path) -> np.ndarray:
+    """The event study's estimates and errors, without the reference year."""
+    query = "SELECT estimate, std_error FROM estimates WHERE term = 'effect' AND step <> 0 ORDER BY step"
+    with closing(lotline.connect(study)) as con:
+        return np.array(con.sql(query).fetchall())
 
 
 def _tiles(rng: np.random.Generator, count: int) -> gpd.GeoSeries:

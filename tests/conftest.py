@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.squares import write_town
 from tests.support import DATA, Project
 
 settings.register_profile(
@@ -31,3 +32,9 @@ def _own_prefect_home(tmp_path_factory):
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path)
+
+
+@pytest.fixture
+def town(project):
+    write_town(project)
+    return project

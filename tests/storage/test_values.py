@@ -163,5 +163,7 @@ def test_filters_and_formulas(load):
 
 
 def test_every_missing_column_is_reported_at_once(load):
-    with pytest.raises(InputError, match=r"(?s)data\.csv' has no column 'Isued'.*'Issued'.*`price`"):
+    with pytest.raises(
+        InputError, match=r"(?s)data\.csv' has no column 'Isued'.*'Issued'.*`price`"
+    ):
         load("Issued,x,y\n2020,1,2\n", kind="sales", columns={"date": "Isued"})

@@ -1,0 +1,42 @@
+"""Five million permits, from CSV to stored estimates, beside a GeoPandas and pyfixest script."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from harness import Figure, lotline, measure, python
+from simulated_permits import effects, write_city, write_study
+
+SCRIPT = Path(__file__).parent.parent / "geopandas_script.py"
+OPTIONS = ("--direct", "--no-report")
+
+
+def run(folder: Path) -> Iterator[Figure]:
+    measure(write_city, folder, 5_000_000)
+    study, dissolved = write_study(folder, "tiled"), write_study(folder, "huge", "dissolved.gpkg")
+
+    script = python(SCRIPT, folder)
+    ours = lotline("refresh", study, *OPTIONS)
+    yield Figure("5 million permits: the script", script.seconds, "s")
+    yield Figure("5 million permits: the script's memory", script.peak_gb, "GB")
+    yield Figure("5 million permits: Lotline", ours.seconds, "s")
+    yield Figure("5 million permits: Lotline's memory", ours.peak_gb, "GB", at_most=2)
+    yield Figure("times as fast as the script", script.seconds / ours.seconds, at_least=3)
+    gap = np.abs(effects(study) - json.loads(script.value)).max()
+    yield Figure("largest gap in effects and errors, in dwellings", gap, at_most=0.01)
+
+    huge = lotline("refresh", dissolved, *OPTIONS)
+    yield Figure(
+        "zoning dissolved in two: time, as a multiple", huge.seconds / ours.seconds, at_most=2
+    )
+    gap = np.abs(effects(dissolved) - effects(study)).max()
+    yield Figure("zoning dissolved in two: largest gap", gap, at_most=1e-9)
+
+    lotline("refresh", study, *OPTIONS)  # so that the files are known not to be still changing
+    yield Figure("an unchanged study", lotline("refresh", study, *OPTIONS).seconds, "s", at_most=1)
+    study.write_text(study.read_text().replace("reference = 2015", "reference = 2016"))
+    yield Figure("one analysis changed", lotline("refresh", study, *OPTIONS).seconds, "s")
+    query = "SELECT count(*) AS n FROM meta.steps WHERE run_id = 2 AND step LIKE 'source.%' AND status = 'ran'"
+    (reread,) = json.loads(lotline("sql", study, query, "--format", "json").value)
+    yield Figure("one analysis changed: sources read again", reread["n"], at_most=0)

@@ -1,0 +1,150 @@
+"""The permit study, from files to SQL."""
+
+import numpy as np
+import pytest
+import shapely
+
+from lotline import InputError, RefreshError
+from tests.squares import ANALYSIS, POLICY, SOURCES, write_town
+from tests.support import Project
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    project, truths = Project.demo(tmp_path_factory.mktemp("demo"), "permits")
+    project.refresh()
+    return project, truths
+
+
+def test_the_demo_recovers_what_was_planted(demo):
+    project, truths = demo
+    for truth in truths:
+        row = project.estimate(
+            "supply", truth.term, **({"period": truth.period} if truth.period else {})
+        )
+        assert row.ci_low < truth.value < row.ci_high
+    net, gross = (project.estimate("supply", term) for term in ("net_units", "gross_units"))
+    assert 0 < net.ci_low < net.ci_high < gross.estimate
+
+
+def test_types_and_groups_add_up_to_the_whole(demo):
+    project, _ = demo
+    whole = project.estimate("supply", "net_units").estimate
+    total = "SELECT sum(estimate) FROM estimates WHERE term = ? AND spec SIMILAR TO ?"
+    assert project.value(total, "net_units", r"type=\w+") == pytest.approx(whole)
+    assert project.value(total, "additive_net_units", r"group=\w+") == pytest.approx(whole)
+    assert project.value(total, "net_units", r"group=\w+") != pytest.approx(whole)
+
+
+def test_a_groups_effect_subtracts_its_share_of_the_displacement(demo):
+    project, _ = demo
+
+    def value(term, spec="main"):
+        return project.estimate("supply", term, spec, period="2020").estimate
+
+    share = project.estimate("supply", "group_share", "group=terrace").estimate
+    displaced = value("effect") - value("adjusted_effect")
+    expected = value("effect", "group=terrace") - share * displaced
+    assert value("adjusted_effect", "group=terrace") == pytest.approx(expected)
+
+
+def test_the_stored_covariance_gives_the_stored_errors(demo):
+    project, _ = demo
+    cells = project.frame("FROM event_study_covariance WHERE spec = 'main'")
+    weights = {
+        ("effect", "2019"): 1,
+        ("period_effect", "2019"): 2,
+        ("period_effect", "2011"): 2 * 3 / 5,
+    }
+    variance = sum(
+        weights.get((c.term_a, c.period_a), 0)
+        * weights.get((c.term_b, c.period_b), 0)
+        * c.covariance
+        for c in cells.itertuples()
+    )
+    assert variance**0.5 == pytest.approx(
+        project.estimate("supply", "adjusted_effect", period="2019").std_error
+    )
+
+
+def test_traits_agree_with_a_plain_computation(demo):
+    project, _ = demo
+    (tract,) = project.frame("FROM source.tracts WHERE id = '0140'").geometry
+    traits = project.frame("FROM derived.traits_supply WHERE area = '0140'").iloc[0]
+    ramps = shapely.get_coordinates(project.frame("FROM source.ramps").geometry)
+    (extent,) = project.frame("FROM source.urban_extent").geometry
+    parcels = project.frame("FROM derived.parcels_upzoning WHERE treated IS NOT NULL")
+    gaps = [
+        np.hypot(parcels.x - parcel.x, parcels.y - parcel.y)[
+            parcels.treated != parcel.treated
+        ].min()
+        for parcel in parcels[shapely.contains_xy(tract, parcels.x, parcels.y)].itertuples()
+    ]
+    assert traits.ramp_m == pytest.approx(
+        np.abs(ramps - tract.centroid.coords[0]).sum(axis=1).min()
+    )
+    assert traits.outside_km2 == pytest.approx((tract - extent).area / 1e6)
+    assert traits.concentration_m == pytest.approx(np.mean(gaps))
+    assert (
+        project.estimate("supply", "period_effect_x_outside", "traits", period="2020").std_error > 0
+    )
+
+
+def test_every_table_and_column_has_a_comment(demo):
+    project, _ = demo
+    for catalogue in ("duckdb_tables()", "duckdb_views()", "duckdb_columns()"):
+        query = f"FROM {catalogue} WHERE database_name = 'warehouse' AND coalesce(comment, '') = ''"
+        assert project.rows(query) == []
+
+
+def test_a_quarterly_panel_agrees_with_pandas(project):
+    permits = write_town(project, SOURCES + POLICY + ANALYSIS + 'frequency = "quarter"')
+    project.refresh()
+    quarter = permits.date.dt.to_period("Q").dt.strftime("%Y-Q%q").rename("period")
+    expected = permits.groupby(["area", "treated", quarter]).units.sum()
+    panel = (
+        project.frame("FROM derived.panel_supply").set_index(["area", "treated", "period"]).units
+    )
+    assert len(panel) == 8 * 2 * 28
+    assert panel[panel > 0].to_dict() == expected.to_dict()
+    assert project.estimate("supply", "effect", step=0).period == "2015-Q4"
+    assert "Not estimated: a joint test of 15 coefficients" in project.notes()
+
+
+def test_another_policy_is_a_spec(town):
+    other = POLICY.replace("plan", "narrow").replace("<> 'house'", "= 'flats'")
+    alone = ANALYSIS.replace("supply", "alone").replace("plan", "narrow")
+    town.refresh(SOURCES + POLICY + other + alone + ANALYSIS + 'other_policies = ["narrow"]')
+    as_spec = town.estimate("supply", "net_units", "policy=narrow").estimate
+    assert as_spec == town.estimate("alone", "net_units").estimate
+    assert as_spec != town.estimate("supply", "net_units").estimate
+
+
+def test_warnings(town):
+    town.refresh(
+        SOURCES + "where = \"date < '2018-10-01'\"" + POLICY + ANALYSIS + "reference = 2016"
+    )
+    assert "cover 2018 only in part" in town.notes()
+    assert "Only 8 area(s)" in town.notes()
+    assert "before the end of the reference period" in town.notes()
+    town.refresh(SOURCES + POLICY + ANALYSIS + "window = [2013, 2018]")
+    assert "only in part" not in town.notes()
+    early = town.value("SELECT count(*) FROM source.permits WHERE year(date) = 2012")
+    assert town.rows("SELECT reason, count FROM meta.exclusions") == [("outside the window", early)]
+
+
+def test_a_mistyped_window_is_refused_before_any_work(town):
+    with pytest.raises(InputError, match="20240 is not a period"):
+        town.refresh(SOURCES + POLICY + ANALYSIS + "window = [2013, 20240]")
+    assert not list(town.folder.glob("*.duckdb"))
+
+
+def test_periods_beyond_the_data_are_not_filled_with_zeros(town):
+    with pytest.raises(RefreshError, match="the data run only from 2012-01-01 to 2018-12-31"):
+        town.refresh(SOURCES + POLICY + ANALYSIS + "window = [2012, 2024]")
+
+
+def test_the_limit_on_panel_cells(town, monkeypatch):
+    monkeypatch.setattr("storage.limits.PANEL_CELLS", 100)
+    with pytest.raises(RefreshError, match="would have 112 cells"):
+        town.refresh()

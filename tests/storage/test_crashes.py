@@ -1,0 +1,66 @@
+"""A refresh that dies, or runs out of disk, leaves the published warehouse whole."""
+
+import shutil
+import signal
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import lotline
+from tests.storage import children
+from tests.support import Project
+
+
+def contents(project):
+    """Reads every table, so that a damaged block would fail its checksum."""
+    with closing(lotline.connect(project.study)) as con:
+        tables = con.sql("SELECT schema_name || '.' || table_name FROM duckdb_tables()").fetchall()
+        counts = {name: len(con.sql(f"FROM {name}").fetchall()) for (name,) in tables}
+        return counts, con.sql("SELECT sum(units) FROM derived.panel_supply").fetchall()
+
+
+def leftovers(project):
+    return [path.name for path in project.folder.glob("*duckdb.*") if path.suffix != ".lock"]
+
+
+@pytest.fixture
+def changed(town):
+    town.refresh()
+    town.edit("permits.csv", ",1,attached", ",9,attached")
+    return town
+
+
+def test_sigkill_at_any_point(changed, tmp_path_factory):
+    def copy():
+        return Project(shutil.copytree(changed.folder, tmp_path_factory.mktemp("kill") / "town"))
+
+    finished = copy()
+    _, lines = children.run(children.refresh_until, finished.study, None)
+    old, new = contents(changed), contents(finished)
+    assert old != new
+    publishing = [number for number, function in enumerate(lines) if function == "staged"]
+    points = {*np.linspace(0, len(lines) - 1, 14, dtype=int), *publishing[8:12], *publishing[-9:]}
+    assert len(points) >= 20
+
+    outcomes = set()
+    for point in sorted(points):
+        project = copy()
+        assert children.run(children.refresh_until, project.study, point)[0] == -signal.SIGKILL
+        assert (found := contents(project)) in (old, new)
+        outcomes.add((found == new, bool(leftovers(project))))
+        project.refresh()
+        assert (contents(project), leftovers(project)) == (new, [])
+    assert outcomes >= {(False, True), (True, True)}
+
+
+@pytest.mark.parametrize("share_of_size", [0.5, 1.0], ids=["while copying", "while writing"])
+def test_a_write_that_fails_for_lack_of_room(changed, share_of_size):
+    warehouse = changed.folder / "town.duckdb"
+    before = warehouse.read_bytes()
+    room = int(share_of_size * len(before))
+    code, message = children.run(children.refresh_with_room_for, changed.study, room)
+    assert code == 0
+    assert message.startswith("WarehouseError") and "Free some space" in message
+    assert (warehouse.read_bytes(), leftovers(changed)) == (before, [])
+    assert changed.refresh().run_id == 2

@@ -1,0 +1,65 @@
+"""The rules that keep the folders apart."""
+
+import ast
+from importlib import import_module
+
+import pytest
+
+import lotline
+from flows.analysis import method_names
+from tests.support import ROOT
+
+LAYERS = ["lotline", "flows", "reports", "sql", "estimators", "models", "storage"]
+
+
+def imports(folder):
+    """Each file, with each module that it imports anywhere in its body."""
+    for file in sorted((ROOT / folder).rglob("*.py")):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((file, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ((file, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def offences(folder, forbidden):
+    return [
+        f"{file.relative_to(ROOT)} imports {module}"
+        for file, module in imports(folder)
+        if any(f"{module}.".startswith(f"{name}.") for name in forbidden)
+    ]
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_a_folder_imports_only_from_those_below_it(folder):
+    assert offences(folder, LAYERS[: LAYERS.index(folder)]) == []
+    assert offences(folder, LAYERS[LAYERS.index(folder) :])  # so the search does see imports
+
+
+@pytest.mark.parametrize("folder", [folder for folder in LAYERS if folder != "flows"])
+def test_only_flows_imports_prefect(folder):
+    assert offences(folder, ["prefect", "prefect_dask"]) == []
+
+
+@pytest.mark.parametrize("folder", ["estimators", "models"])
+def test_the_maths_touches_no_database_and_no_files(folder):
+    storage = [
+        f"storage.{name}" for name in ("warehouse", "engine", "publishing", "readers", "files")
+    ]
+    assert offences(folder, ["duckdb", "ibis", "pathlib", *storage]) == []
+
+
+def test_there_is_no_further_package():
+    assert {file.parent.name for file in ROOT.glob("*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("method", method_names())
+def test_each_method_has_a_report_section_and_a_page(method):
+    assert callable(import_module(f"reports.sections.{method}").section)
+    assert (ROOT / "docs" / "methods" / f"{method.replace('_', '-')}.md").is_file()
+
+
+def test_every_public_name_resolves():
+    topics = [getattr(lotline, file.stem) for file in (ROOT / "lotline").glob("[a-z]*.py")]
+    for module in (lotline, *topics):
+        assert all(getattr(module, name) is not None for name in module.__all__)

@@ -1,0 +1,46 @@
+import re
+import runpy
+
+import pytest
+
+from flows.analysis import find_method, method_names
+from flows.policy import Policy
+from flows.study import Heading
+from storage.source import Source
+from tests.support import ROOT
+
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *DOCS.rglob("*.md"), *ROOT.glob("examples/*/README.md")]
+
+
+def undocumented(settings, *pages):
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    keys = [field.alias or name for name, field in settings.model_fields.items()]
+    return [key for key in keys if not re.search(rf"\b{key}\b", text)]
+
+
+def test_the_page_of_tables_is_current():
+    page = runpy.run_path(str(DOCS / "generate.py"))["page"]()
+    assert (DOCS / "tables.md").read_text(encoding="utf-8") == page, "run docs/generate.py"
+
+
+@pytest.mark.parametrize("settings", [Heading, Source, Policy])
+def test_every_key_of_the_study_file_is_documented(settings):
+    assert undocumented(settings, DOCS / "study-file.md", DOCS / "files.md") == []
+
+
+@pytest.mark.parametrize("method", method_names())
+def test_every_key_of_a_method_is_documented(method):
+    page = DOCS / "methods" / f"{method.replace('_', '-')}.md"
+    assert undocumented(find_method(method), page) == []
+
+
+def test_links_lead_somewhere():
+    links = [
+        page.parent / target
+        for page in PAGES
+        for target in re.findall(r"\]\((?!http)([\w./-]+)(?:#[\w-]+)?\)", page.read_text("utf-8"))
+        if "." in target or "/" in target
+    ]
+    assert links
+    assert [link for link in links if not link.exists()] == []
