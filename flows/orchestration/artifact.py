@@ -18,7 +18,7 @@ from storage.meta import REJECTS, SOURCES
 from storage.publishing import open_published
 from storage.warehouse import Warehouse
 
-_MOST_ROWS = 100
+_MOST_ROWS = 300
 
 log = logging.getLogger("lotline")
 

@@ -1,35 +1,50 @@
--- The few estimates that answer each analysis's question. A path is shown at its last step.
+-- The few estimates that answer each analysis's question. Each method's page explains its terms.
 -- warnings: How many warnings the analysis has; see the view caveats.
 
--- A method that is not listed leads with the first term that it stores, under that row's spec.
-WITH chosen (method, spec_pattern, terms) AS (
+-- A path is shown at the step nearest to at_step, or else at its end. A method that is not listed
+-- leads with the first estimate that it stores, so a new one needs no line here.
+WITH chosen (method, spec_pattern, terms, at_step) AS (
     VALUES
-        ('permit_event_study', 'main', ['net_units'])
+        ('anticipation', '.*', ['anticipation_test'], NULL),
+        ('border_did', 'city|border', ['effect'], NULL),
+        ('city_model', '[^,]*', ['welfare', 'output_per_worker', 'mean_residential_price'], NULL),
+        ('contamination_formula', 'main', ['att', 'contamination_share'], NULL),
+        ('contamination_simulation', 'main', ['significant_pretrends', 'contamination_share'], NULL),
+        ('development_times', 'main', ['median_quarters'], NULL),
+        ('hedonic_index', 'main', ['price_index'], NULL),
+        ('housing_cycle', '.*', ['price'], 0),
+        ('land_use', '[^=]*', ['welfare', 'land_km2'], NULL),
+        ('market_equilibrium', 'main', ['att', 'did', 'contamination_share', 'incidence'], NULL),
+        ('permit_event_study', 'main', ['net_units'], NULL),
+        ('supply_elasticity', '.*', ['elasticity'], 20),
+        ('travel_times', 'main', ['mean_minutes'], NULL)
 ),
 stored AS (
-    SELECT e.*, e.rowid AS stored_at, a.method, a.stale, a.position
-    FROM results.estimates e JOIN meta.analyses a USING (run_id, analysis)
+    SELECT e.*, e.rowid AS stored_at, a.method, a.stale, a.position, c.at_step,
+        list_contains(c.terms, e.term) IS TRUE AS is_chosen_term,
+        regexp_full_match(e.spec, c.spec_pattern) IS TRUE AS is_chosen_spec
+    FROM results.estimates e
+    JOIN meta.analyses a USING (run_id, analysis)
+    LEFT JOIN chosen c ON c.method = a.method
 ),
-listed AS (
-    SELECT s.*
-    FROM stored s JOIN chosen c USING (method)
-    WHERE list_contains(c.terms, s.term) AND regexp_full_match(s.spec, c.spec_pattern)
-),
-unlisted AS (
-    FROM stored ANTI JOIN listed USING (analysis)
-    WINDOW in_order AS (PARTITION BY analysis ORDER BY stored_at)
-    QUALIFY term = first_value(term) OVER in_order AND spec = first_value(spec) OVER in_order
+foremost AS (
+    FROM stored
+    WINDOW by_claim AS (
+        PARTITION BY analysis ORDER BY is_chosen_term DESC, is_chosen_spec DESC, stored_at
+    )
+    QUALIFY (is_chosen_term AND is_chosen_spec)
+        OR (spec = first_value(spec) OVER by_claim AND term = first_value(term) OVER by_claim)
 )
 SELECT analysis, method, spec, term, period, step, estimate, std_error, ci_low, ci_high, p_value,
     n_obs,
     (
         SELECT count(*) FROM meta.notes n
-        WHERE n.step = 'analysis.' || h.analysis AND n.level = 'warning'
+        WHERE n.step = 'analysis.' || f.analysis AND n.level = 'warning'
     ) AS warnings,
     stale, run_id
-FROM (FROM listed UNION ALL FROM unlisted) h
+FROM foremost f
 QUALIFY row_number() OVER (
     PARTITION BY analysis, spec, term
-    ORDER BY period IS NULL AND step IS NULL DESC, step DESC, period DESC
+    ORDER BY period IS NULL AND step IS NULL DESC, abs(step - at_step), step DESC, period DESC
 ) = 1
 ORDER BY position, stored_at

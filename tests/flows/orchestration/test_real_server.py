@@ -265,8 +265,8 @@ def test_two_dask_workers_give_the_local_results(connected, cluster, tmp_path):
     assert there.value("SELECT runner FROM meta.runs") == "dask"
 
     with cluster.get_client() as client:
-        has_solved = client.run(lambda: "pyfixest" in __import__("sys").modules)
-    assert list(has_solved.values()) == [True, True]
+        solved = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert (len(solved), sum(solved.values())) == (2, 3)
     tasks = connected.tasks(connected.run_of(there), len(remote.value.refresh.steps))
     assert tasks["analysis.earlier"]["state_type"] == "COMPLETED"
 

@@ -1,0 +1,85 @@
+"""The report's frame, whatever the sections hold."""
+
+import html
+
+import pytest
+
+import lotline
+from reports.sections import permit_event_study
+from tests.town import SOURCES, STUDY, UNIDENTIFIED, add_permit, write_town
+
+MARKUP = """<script>alert(1)</script><b title="x">$\\frac & 'co'"""
+
+
+def test_users_text_is_escaped_wherever_it_appears(tmp_path):
+    heading = f"name = '''{MARKUP} '''\ndescription = '''{MARKUP} '''\nwarehouse = 'town.duckdb'"
+    study = STUDY.replace('name = "town"', heading).replace(
+        '"permits.csv"', f'"permits.csv"\ncolumns.type.sql = """\'{_as_sql(MARKUP)}\'"""'
+    )
+    study += """specs = ["by_type"]
+[policies.faulty]
+zones = "zones"
+treated = '"<script>" = 1'
+date = 2016-01-01
+[analyses.blocked]
+method = "permit_event_study"
+policy = "faulty"
+"""
+    town = write_town(tmp_path, study)
+    with pytest.raises(lotline.RefreshError):
+        town.refresh()
+    page = town.report()
+
+    assert "<script" not in page
+    assert "<b " not in page
+    shown = html.unescape(page)
+    for place in ("<title>{} ", "<h1>{} ", '"description">{} ', "<td>type={}</td>"):
+        assert place.format(MARKUP) in shown
+    assert "<script>" in shown.partition("Not run.")[2]
+
+
+def _as_sql(text):
+    return text.replace("\\", "\\\\").replace("'", "''")
+
+
+def test_studies_in_one_folder_never_take_each_others_report(tmp_path):
+    write_town(tmp_path, SOURCES).write("other.toml", SOURCES.replace("town", "other"))
+
+    def refresh(study):
+        done = lotline.refresh(tmp_path / study, direct=True)
+        heading = (tmp_path / "report.html").read_text().partition("<h1>")[2].partition("<")[0]
+        return heading, done.report is not None
+
+    assert refresh("study.toml") == ("town", True)
+    assert refresh("other.toml") == ("other", True)
+    assert refresh("study.toml") == ("town", True)
+    assert refresh("study.toml") == ("town", False)
+
+
+def test_a_report_that_was_skipped_is_caught_up(tmp_path):
+    town = write_town(tmp_path, SOURCES)
+    page = town.refresh(report=True).report
+    add_permit(town, 1)
+    town.refresh(report=False)
+    page.touch()
+    assert town.refresh(report=True).report == page
+    assert "Run 2," in page.read_text()
+
+
+def test_stale_results_say_so_before_their_finding(tmp_path):
+    town = write_town(tmp_path)
+    town.refresh()
+    with pytest.raises(lotline.RefreshError):
+        town.refresh(STUDY + "reference = 2030" + UNIDENTIFIED)
+    page = town.report()
+    marks = ("Stale: these results are from run 1", 'class="finding"', "Warning.", "<figure>")
+    places = [page.index(mark) for mark in (*marks, "Not run.")]
+    assert places == sorted(places)
+
+
+def test_a_section_that_cannot_be_drawn_spares_the_rest(tmp_path, monkeypatch):
+    town = write_town(tmp_path)
+    monkeypatch.setattr(permit_event_study, "section", lambda stored: 1 / 0)
+    page = town.refresh(report=True).report.read_text()
+    assert "could not be drawn" in page
+    assert "<td>permits</td>" in page
