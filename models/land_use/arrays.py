@@ -13,10 +13,9 @@ _TOLERANCE, _MOST_SWEEPS = 1e-12, 20_000
 
 def ratio(top: ArrayLike, bottom: ArrayLike, empty: float = 0) -> Floats:
     """`top / bottom`, or `empty` where the bottom is zero."""
-    top, bottom = np.broadcast_arrays(top, bottom)
-    return np.asarray(
-        np.divide(top, bottom, out=np.full(top.shape, float(empty)), where=bottom != 0)
-    )
+    result = np.full(np.broadcast(top, bottom).shape, float(empty))
+    np.divide(top, bottom, out=result, where=np.not_equal(bottom, 0))
+    return result
 
 
 def shares(values: Floats, axis: int = -1) -> Floats:

@@ -110,13 +110,14 @@ def test_the_views_are_the_chapters_tables(demo):
     )
 
 
-def test_sensitivity_changes_the_answer_a_little(demo):
-    core = demo[0].frame(
-        "SELECT parameter, jobs FROM land_use_sensitivity "
-        "WHERE spec = 'mixed_use' AND ring = 'core' ORDER BY parameter NULLS FIRST"
-    )
-    assert list(core.parameter[1:]) == ["diffusion_decay", "moving_cost"]
-    assert (core.jobs[1:] / core.jobs[0] - 1).abs().between(1e-5, 0.1).all()
+def test_sensitivity_runs_are_the_runs_with_that_parameter(town):
+    study = TABLES + "scenarios.jams.time_factor = 1.5\n"
+    town.refresh(study + "sensitivity = { moving_cost = [8], diffusion_decay = [0] }")
+    varied = dict(town.rows("SELECT DISTINCT parameter, welfare FROM land_use_sensitivity"))
+    assert varied["diffusion_decay"] > varied[None] != varied["moving_cost"]
+    town.refresh(study + "parameters.moving_cost = 8")
+    welfare = town.estimate("town", "welfare", "jams", step=2).estimate
+    assert varied["moving_cost"] == pytest.approx(welfare, rel=1e-9)
 
 
 def test_the_report_lists_every_input(demo):

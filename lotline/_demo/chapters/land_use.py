@@ -24,7 +24,7 @@ table = "census"
 group_into = 10
 base_year = {BASE_YEAR}
 growth = {GROWTH}
-sensitivity = {{ moving_cost = [8], diffusion_decay = [0.05] }}
+sensitivity = {{ moving_cost = [8] }}
 
 [analyses.future.scenarios.baseline]
 
