@@ -111,7 +111,7 @@ def _record_analyses(
     for step in (step for step in steps if isinstance(step, AnalysisStep)):
         is_stale = step.name not in freshness.current
         result = results.get(step.name)
-        reason = result.message if result else "Its inputs changed, and it was not refreshed."
+        reason = result.message if result else "It was left out of the last refresh by --only."
         rows.append(
             {
                 "analysis": step.label,

@@ -25,7 +25,7 @@ class Polygons:
     """Polygons in order of precedence. Edges count as inside; missing shapes hold nothing."""
 
     def __init__(self, shapes: Shapes) -> None:
-        parts, owners = shapely.get_parts(np.asarray(shapes, dtype=object), return_index=True)
+        parts, owners = _parts(np.asarray(shapes, dtype=object))
         solid = shapely.area(parts) > 0
         parts, owners = parts[solid], owners[solid]
         is_large = shapely.get_num_coordinates(parts) > _STRIP_VERTICES
@@ -105,6 +105,13 @@ def _expand(starts: Indices, counts: Indices) -> Indices:
     """The ranges from each start, joined end to end."""
     offsets = np.repeat(starts - (np.cumsum(counts) - counts), counts)
     return np.asarray(np.arange(len(offsets)) + offsets)
+
+
+def _parts(shapes: Shapes) -> tuple[Shapes, Indices]:
+    """Like `shapely.get_parts`, but without copying the shapes that have only one."""
+    is_whole = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
+    parts, owners = shapely.get_parts(np.where(is_whole, None, shapes), return_index=True)
+    return np.append(shapes[is_whole], parts), np.append(np.flatnonzero(is_whole), owners)
 
 
 def _rings(polygon: shapely.Polygon) -> tuple[Floats, Indices]:

@@ -140,7 +140,11 @@ def panel(
 
 def exclusions(db: Warehouse, permits: ibis.Table, window: range) -> list[Exclusion]:
     """The permits of `dated` that a panel leaves out, each under its first reason."""
-    is_inside = permits.period_index.between(window[0], window[-1])
-    reason = permits.exclusion.coalesce(is_inside.ifelse(ibis.null("string"), "outside the window"))
-    counts = permits.group_by(reason=reason).aggregate(count=permits.count()).drop_null()
-    return [Exclusion(*row) for row in db.rows(engine.to_sql(counts.order_by("reason")))]
+    # Asked apart, each question joins only the few rows that it is about.
+    unplaced = permits.filter(permits.exclusion.notnull()).exclusion.value_counts()
+    outside = permits.filter(~permits.period_index.between(window[0], window[-1]))
+    counts = db.rows(engine.to_sql(unplaced.order_by("exclusion")))
+    counts.append(
+        ("outside the window", engine.scalar(db, outside.count(outside.exclusion.isnull())))
+    )
+    return [Exclusion(*row) for row in counts]

@@ -34,12 +34,13 @@ def explain(error: duckdb.Error) -> str:
 
 
 def open_database(
-    path: Path | None = None, *, read_only: bool = False, spatial: bool = True
+    path: Path | None = None, *, read_only: bool = False, spatial: bool = True, logged: bool = True
 ) -> Connection:
     """Open a file, or a database in memory.
 
     The file is attached to a fresh instance. `duckdb.connect(path)` would hand back a cached
-    instance, and with it a snapshot from before the last refresh.
+    instance, and with it a snapshot from before the last refresh. A file that a crash would make
+    worthless anyway need not be `logged`.
     """
     con = duckdb.connect(
         config={
@@ -54,6 +55,7 @@ def open_database(
             _load_spatial(con)
         if path is not None:
             mode = "READ_ONLY" if read_only else "READ_WRITE"
+            mode += "" if logged else ", RECOVERY_MODE no_wal_writes"
             con.execute(f"ATTACH {literal(path)} AS {CATALOG} (TYPE duckdb, {mode}); USE {CATALOG}")
     except BaseException:
         con.close()

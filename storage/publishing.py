@@ -50,11 +50,14 @@ def open_published(path: Path, *, spatial: bool = True) -> Connection:
 
 def open_draft(folder: Path, memory_limit: str | None = None) -> Warehouse:
     """Open the warehouse in a scratch folder for writing, in the current format."""
-    con = open_database(_draft_in(folder))
+    con = open_database(_draft_in(folder), logged=False)
     try:
         con.execute(f"SET temp_directory = {literal(folder / 'spill')}")
         if memory_limit:
-            con.execute(f"SET memory_limit = {literal(memory_limit)}")
+            # The other half is for Python, and for what DuckDB allocates beside its buffers.
+            amount = memory_limit.rstrip("MGTiB ")
+            half = f"{float(amount) / 2}{memory_limit.removeprefix(amount)}"
+            con.execute(f"SET memory_limit = {literal(half)}")
         db = Warehouse(con)
         migrate(db)
         last_run = db.value(f"SELECT coalesce(max(run_id), 0) FROM {RUNS.path}")

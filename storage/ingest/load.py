@@ -25,7 +25,7 @@ from storage.source import Formula, Source
 from storage.tables import GEOMETRY, ROW_ID, Column, Table
 from storage.warehouse import Warehouse
 
-BATCH_CELLS = 8_000_000
+BATCH_BYTES = 64 * 2**20
 ROW_GROUP = 122_880
 """DuckDB's unit of storage, and of parallel work."""
 
@@ -137,8 +137,7 @@ def _batches(
 ) -> Iterator[tuple[int, pa.Table]]:
     """The rows that `where` keeps, in batches that bound the memory used."""
     names = [*(field.name for field in typed.standard), *typed.own]
-    step = max(BATCH_CELLS // len(names), 1)
-    step = step // (2 * ROW_GROUP) * 2 * ROW_GROUP or step
+    step = _batch_rows(db, raw, typed)
     for file, size in enumerate(raw.sizes):
         for start in range(0, size, step):
             with user_sql("a formula or `where`"):
@@ -150,6 +149,17 @@ def _batches(
             tally["filtered"] += min(step, size - start) - len(rows)
             if len(rows):
                 yield file, rows
+
+
+def _batch_rows(db: Warehouse, raw: Raw, typed: Typed) -> int:
+    row_bytes = 8.0 * (len(typed.standard) + len(typed.own))
+    if raw.types.get(header := str(typed.mapped.get("geometry"))) == "BLOB":
+        # Shapes are copied several times on their way through GEOS and PROJ.
+        row_bytes += 4 * (
+            db.value(f"SELECT avg(octet_length({quote(header)})) FROM {raw.view}") or 0
+        )
+    rows = max(int(BATCH_BYTES / row_bytes), 1)
+    return rows - rows % (2 * ROW_GROUP) or rows
 
 
 def _declared_crs(raw: Raw, typed: Typed, file: int, locator: Locator) -> str | None:
