@@ -73,9 +73,9 @@ def write_study(folder: Path, name: str, zones: str = "zones.gpkg", heading: str
 
 def effects(study: Path) -> np.ndarray:
     """The event study's estimates and errors, without the reference year."""
-    query = "SELECT estimate, std_error FROM estimates WHERE term = 'effect' AND step <> 0 ORDER BY step"
+    query = "FROM estimates WHERE term = 'effect' AND step <> 0 ORDER BY step"
     with closing(lotline.connect(study)) as con:
-        return np.array(con.sql(query).fetchall())
+        return np.array(con.sql(query).select("estimate, std_error").fetchall())
 
 
 def _tiles(rng: np.random.Generator, count: int) -> gpd.GeoSeries:

@@ -10,6 +10,10 @@ from simulated_permits import effects, write_city, write_study
 
 SCRIPT = Path(__file__).parent.parent / "geopandas_script.py"
 OPTIONS = ("--direct", "--no-report")
+REREAD = """
+    SELECT count(*) AS n FROM meta.steps
+    WHERE run_id = 2 AND step LIKE 'source.%' AND status = 'ran'
+"""
 
 
 def run(folder: Path) -> Iterator[Figure]:
@@ -37,6 +41,5 @@ def run(folder: Path) -> Iterator[Figure]:
     yield Figure("an unchanged study", lotline("refresh", study, *OPTIONS).seconds, "s", at_most=1)
     study.write_text(study.read_text().replace("reference = 2015", "reference = 2016"))
     yield Figure("one analysis changed", lotline("refresh", study, *OPTIONS).seconds, "s")
-    query = "SELECT count(*) AS n FROM meta.steps WHERE run_id = 2 AND step LIKE 'source.%' AND status = 'ran'"
-    (reread,) = json.loads(lotline("sql", study, query, "--format", "json").value)
+    (reread,) = json.loads(lotline("sql", study, REREAD, "--format", "json").value)
     yield Figure("one analysis changed: sources read again", reread["n"], at_most=0)

@@ -17,7 +17,10 @@ _HEADERS = {
     "sales.date": [r".*(sale|sold|transfer).*date|date.*(sale|sold|transfer).*"],
     "date": [r"date", r"(?!.*(complet|expir|final)).*date.*", r".*(year|month|quarter)"],
     "completed": [r"(date )?(complet|final|finish)\w*( date| on)?"],
-    "units": [r".*(units|dwellings) (added|new)|(net|new) .*(units|dwellings)", r".*units|.*dwellings"],
+    "units": [
+        r".*(units|dwellings) (added|new)|(net|new) .*(units|dwellings)",
+        r".*units|.*dwellings",
+    ],
     "type": [r"type|.*(dwelling|housing|building|unit).* type"],
     "price": [r"price|.*sale.*(price|amount)", r".*price|consideration"],
     "floor_area": [

@@ -69,7 +69,7 @@ class Typist:
 
         def example(condition: str) -> str | None:
             found: str | None = self.db.value(
-                f"SELECT {column} FROM {relation} WHERE {column} IS NOT NULL AND {condition} LIMIT 1"
+                f"SELECT {column} FROM {relation} WHERE {column} NOT NULL AND {condition} LIMIT 1"
             )
             return found
 

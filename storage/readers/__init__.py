@@ -24,6 +24,7 @@ _SIGNATURES: dict[bytes, Reader] = {
     b"PK\x03\x04": workbooks.read_workbook,  # any other zip file has been unpacked
     b"\xd0\xcf\x11\xe0": workbooks.read_workbook,
     b"<stata_dta>": records.read_stata,
+    **dict.fromkeys(gis.SIGNATURES.values(), gis.read_layer),
 }
 
 

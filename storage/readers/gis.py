@@ -12,18 +12,20 @@ from storage.readers.sheet import Sheet, name_key, store_columns
 from storage.source import Source
 from storage.warehouse import Warehouse, temporary_name
 
-_SIGNATURES = {".gpkg": b"SQLite", ".fgb": b"fgb", ".shp": b"\x00\x00\x27\x0a"}
+SIGNATURES = {".gpkg": b"SQLite format 3", ".fgb": b"fgb\x03", ".shp": b"\x00\x00\x27\x0a"}
 
 
 def read_layer(db: Warehouse, path: Path, source: Source) -> Sheet:
     import pyogrio
 
     companions = {file.suffix.lower(): file for file in sidecars(path)}
-    suffix = path.suffix.lower()
     with path.open("rb") as stream:
-        # GDAL goes by content, and some of its formats can refer to other files and to servers.
-        if not stream.read(8).startswith(_SIGNATURES.get(suffix, b"")):
-            raise InputError(f"it is not a {suffix} file. Export or download it again.")
+        head = stream.read(16)
+    marked = next((suffix for suffix, mark in SIGNATURES.items() if head.startswith(mark)), None)
+    suffix = marked or path.suffix.lower()
+    # GDAL goes by content, and some of its formats can refer to other files and to servers.
+    if suffix in SIGNATURES and not marked:
+        raise InputError(f"it is not a {suffix} file. Export or download it again.")
     if suffix == ".shp" and (absent := {".shx", ".dbf"} - set(companions)):
         raise InputError(f"the shapefile lacks its {listing(sorted(absent))}. Copy all its parts.")
     # GDAL gives meaning to some characters in a path, so it gets links with plain names.

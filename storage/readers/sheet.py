@@ -65,11 +65,16 @@ def column_names(headers: Sequence[object]) -> list[str]:
 
 
 def store(db: Warehouse, relation: str, missing: Iterable[str]) -> str:
-    """Copy a relation, with text trimmed, missing marks as NULL and blank rows dropped."""
+    table = temporary_name("sheet")
+    db.con.execute(f"CREATE TEMP TABLE {table} AS {_cleaned(db, relation, missing)}")
+    return table
+
+
+def _cleaned(db: Warehouse, relation: str, missing: Iterable[str]) -> str:
+    """A relation with text trimmed, missing marks as NULL and blank rows dropped."""
     marks = ("", *missing)
     columns = db.columns(relation)
-    columns.pop(PROBLEM, None)
-    problem = PROBLEM if PROBLEM in db.columns(relation) else "NULL::VARCHAR"
+    problem = PROBLEM if columns.pop(PROBLEM, None) else "NULL::VARCHAR"
     trimmed, cells = [], []
     for name, kind in columns.items():
         column = quote(name)
@@ -81,17 +86,12 @@ def store(db: Warehouse, relation: str, missing: Iterable[str]) -> str:
             is_float = kind in ("DOUBLE", "FLOAT")
             cells.append(f"nullif({column}, 'NaN') AS {column}" if is_float else column)
     filled = " OR ".join(f"{quote(name)} IS NOT NULL" for name in (*columns, PROBLEM))
-    table = temporary_name("sheet")
-    db.con.execute(
-        f"""
-        CREATE TEMP TABLE {table} AS
+    return f"""
         SELECT * FROM (
             SELECT {", ".join(cells)}, {PROBLEM}
             FROM (SELECT {", ".join(trimmed)}, {problem} AS {PROBLEM} FROM {relation})
         ) WHERE {filled}
-        """
-    )
-    return table
+    """
 
 
 def _trim(column: str) -> str:
@@ -116,14 +116,11 @@ def store_batches(
     db: Warehouse, schema: pa.Schema, batches: Iterable[pa.RecordBatch], missing: Iterable[str]
 ) -> str:
     """`store` for Arrow data, which is consumed a batch at a time."""
-    staging = temporary_name("batches")
     with db.registered(schema.empty_table()) as empty:
-        db.con.execute(f"CREATE TEMP TABLE {staging} AS FROM {empty}")
+        table = store(db, empty, missing)
     for batch in batches:
         with db.registered(pa.Table.from_batches([batch], schema)) as rows:
-            db.con.execute(f"INSERT INTO {staging} FROM {rows}")
-    table = store(db, staging, missing)
-    db.con.execute(f"DROP TABLE {staging}")
+            db.con.execute(f"INSERT INTO {table} {_cleaned(db, rows, missing)}")
     return table
 
 

@@ -33,7 +33,7 @@ def as_panel(units):
 
 
 def simulated(seed, areas=200, added=1.0, moved=0.5, stray=0.0):
-    """`stray` bends the counterfactual of both sides away from its line, by that much at the end."""
+    """`stray` bends both sides' counterfactual away from its line, by that much at the end."""
     rng = np.random.default_rng(seed)
     common = 12 + 0.4 * STEPS + stray * AFTER / 6
     means = np.stack([common - moved * AFTER, common + (added + moved) * AFTER])

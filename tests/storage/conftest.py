@@ -4,7 +4,6 @@ from itertools import count
 
 import pytest
 
-from storage.crs import WorkingCrs
 from storage.files import find_files
 from storage.ingest.load import Surroundings, load_source
 from storage.publishing import open_draft

@@ -74,7 +74,8 @@ def test_a_running_refresh_admits_readers_but_no_writer_and_no_second_refresh(to
 def test_users_tables_and_views_survive_even_under_lotlines_names(town, warehouse):
     with duckdb.connect(warehouse) as con:
         con.execute(
-            "CREATE SCHEMA own; CREATE TABLE own.notes AS SELECT 1; CREATE TABLE derived.mine AS SELECT 2;"
+            "CREATE SCHEMA own; CREATE TABLE own.notes AS SELECT 1;"
+            "CREATE TABLE derived.mine AS SELECT 2;"
             "CREATE VIEW latest AS SELECT max(run_id) FROM estimates;"
             "CREATE OR REPLACE VIEW area_permits AS SELECT 3"
         )

@@ -47,7 +47,8 @@ def test_sigkill_at_any_point(changed, tmp_path_factory):
     for point in sorted(points):
         project = copy()
         assert children.run(children.refresh_until, project.study, point)[0] == -signal.SIGKILL
-        assert (found := contents(project)) in (old, new)
+        found = contents(project)
+        assert found in (old, new)
         outcomes.add((found == new, bool(leftovers(project))))
         project.refresh()
         assert (contents(project), leftovers(project)) == (new, [])

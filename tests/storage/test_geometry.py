@@ -44,6 +44,12 @@ def test_windows_shapefile_in_a_subfolder_of_a_zip(load):
     assert_is_block(load(path, kind="zones"))
 
 
+@pytest.mark.parametrize("suffix", ["gpkg", "fgb", "geojson"])
+def test_a_download_with_no_extension(load, suffix):
+    ZONES.to_file(path := load.path(f"zones.{suffix}"))
+    assert_is_block(load(path.rename(path.with_name("download")), kind="zones"))
+
+
 def test_topojson(load):
     polygon = {"type": "Polygon", "arcs": [[0]], "properties": {"zone": "Côte"}}
     topology = {
