@@ -117,7 +117,8 @@ class _System:
             start = Start(np.ones(len(spread)), spread, spread)
         population = start.jobs.sum() if self.welfare else self.given.population
         log_q = np.nan_to_num(np.log(start.residential_price))
-        return np.r_[log_q, self._spillovers(start.residents, start.jobs), np.log(population)]
+        spillovers = self._spillovers(start.residents, start.jobs)
+        return np.concatenate([log_q, spillovers, [np.log(population)]])
 
     def attempt(self, point: Floats) -> Trial[_State]:
         """Newton's step on each place's own price, and the spillovers that it would bring."""

@@ -147,7 +147,7 @@ class _Ground:
 
     def speeds(self, reports: _Reports) -> Floats:
         km, hours = self.km(reports.origin, reports.destination), reports.minutes / 60
-        return np.divide(km, hours, out=np.full(len(km), np.inf), where=hours > 0)
+        return np.asarray(np.divide(km, hours, out=np.full(len(km), np.inf), where=hours > 0))
 
     def nearby(self, areas: Indices, speed_kmh: float) -> Links:
         """Links from some areas to those whose centres are within twice their radius."""

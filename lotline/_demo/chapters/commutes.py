@@ -42,7 +42,7 @@ class Planted:
 
     @property
     def wage(self) -> Floats:
-        return self.bin_shares @ np.array(list(EARNINGS.values()), float)
+        return np.asarray(self.bin_shares @ list(EARNINGS.values()))
 
 
 def write(city: City, folder: Path, seed: int) -> Chapter:

@@ -1,0 +1,85 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from lotline._demo.chapters.city import far_ratios
+from lotline._demo.city import build_city
+from tests.support import DATA, Project
+
+
+@pytest.fixture(scope="module")
+def germany(tmp_path_factory):
+    project = Project.example("germany", tmp_path_factory.mktemp("germany"))
+    project.refresh()
+    return project
+
+
+@pytest.mark.realdata
+@pytest.mark.parametrize(
+    ("spec", "term", "ratio"),
+    [
+        ("upzone, utilisation=0.1", "welfare", 1.0973),
+        ("upzone, utilisation=0.1", "output_per_worker", 1.0680),
+        ("upzone, utilisation=0.1", "mean_residential_price", 0.8428),
+        ("upzone", "welfare", 1.1169),
+        ("upzone", "output_per_worker", 1.0792),
+        ("upzone", "mean_residential_price", 0.8109),
+        ("upzone, utilisation=0.9", "welfare", 1.1543),
+        ("upzone, utilisation=0.9", "output_per_worker", 1.0994),
+        ("upzone, utilisation=0.9", "mean_residential_price", 0.7531),
+        ("faster", "welfare", 1.0542),
+    ],
+)
+def test_germany_matches_a_separate_dense_solver(germany, spec, term, ratio):
+    after, before = (germany.estimate("counties", term, s).estimate for s in (spec, "baseline"))
+    assert after / before == pytest.approx(ratio, abs=5e-5)
+
+
+@pytest.mark.realdata
+def test_germany_in_the_view_and_in_a_report_without_maps(germany):
+    view = germany.frame("FROM city_scenarios").set_index("scenario")
+    assert list(view.index) == ["baseline", "faster", "upzone"]
+    assert view.mean_commute_minutes.baseline == pytest.approx(21.661, abs=5e-4)
+    assert list(view.welfare) == pytest.approx([100, 105.42, 111.69], abs=5e-3)
+    page = germany.report()
+    assert "welfare rises by 11.7% (+9.7% to +15.4%" in page
+    assert "There are no maps" in page
+
+
+@pytest.mark.realdata
+def test_rhode_island(tmp_path):
+    project = Project.example("rhode-island", tmp_path)
+    project.refresh()
+    terms = dict(project.rows("SELECT term, estimate FROM estimates"))
+    assert (terms["jobs"], terms["pairs"], terms["jobs_from_outside"]) == (406_052, 41_649, 70_737)
+    assert project.rows("SELECT reason, count FROM meta.exclusions") == [
+        ("workers who live in no area", 70_737)
+    ]
+
+    blocks = pd.read_csv(DATA / "rhode-island" / "ri_od_main_JT00_2019.csv.gz")
+    work = blocks.groupby(blocks.w_geocode // 10_000).sum()
+    home = blocks.S000.groupby(blocks.h_geocode // 10_000).sum()
+    tracts = project.frame("SELECT area::BIGINT AS area, jobs, residents, wage FROM area_commutes")
+    tracts = tracts.set_index("area")
+    assert list(tracts.jobs[work.index]) == list(work.S000)
+    assert list(tracts.residents[home.index]) == list(home)
+    wage = work[["SE01", "SE02", "SE03"]] @ [7500, 27500, 80000] / work.S000
+    assert list(tracts.wage[work.index]) == pytest.approx(list(wage))
+    assert "70,737 come in to work from outside" in project.report()
+
+
+def test_the_demo_recovers_its_planted_city(tmp_path):
+    project, truths = Project.demo(tmp_path, "sales", "prices", "commutes", "city")
+    project.refresh(only="metro")
+    ours = [truth for truth in truths if truth.analysis == "metro"]
+    assert len(ours) == 4
+    for truth in ours:
+        # Shortest paths pick the reports that bins rounded down.
+        tolerance = 0.1 if truth.term == "mean_commute_minutes" else 0.02
+        found = project.estimate("metro", truth.term, truth.spec).estimate
+        assert found == pytest.approx(truth.value, rel=tolerance)
+    scaled = project.frame("FROM city_places WHERE spec = 'upzoning' ORDER BY area")
+    np.testing.assert_allclose(scaled.floorspace_limit_ratio, far_ratios(build_city()), rtol=1e-4)
+    page = project.report()
+    for caption in ("How tight", "Change in residents", "Change in jobs", "Change in residential"):
+        assert caption in page
