@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 
 from sql import engine
+from storage.errors import InputError, listing
 from storage.ids import positions
 from storage.tables import GEOMETRY, Column, Table
 from storage.warehouse import Warehouse
@@ -76,7 +77,13 @@ FUNDAMENTALS = Table(
 def prices_by_area(db: Warehouse, path: str, ids: list[str]) -> np.ndarray:
     """An index's price for each area; NaN where it has none."""
     index = engine.fetch(db, engine.table(db, path).select("area", "price"))
-    return np.asarray(np.append(index.price.to_numpy(float), np.nan)[positions(ids, index.area)])
+    prices = np.append(index.price.to_numpy(float), np.nan)[positions(ids, index.area)]
+    if np.isnan(prices).all():
+        raise InputError(
+            f"{path} prices none of the areas, such as {listing(ids, 3)}. Estimate the index on "
+            "the same `areas`."
+        )
+    return np.asarray(prices)
 
 
 def capacity(db: Warehouse, land: str, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

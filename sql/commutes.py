@@ -125,7 +125,7 @@ def between_areas(commutes: ibis.Table, places: ibis.Table) -> ibis.Table:
 def yearly(db: Warehouse, commutes: ibis.Table) -> ibis.Table:
     """A source with `workers` as a yearly average. With no such column, each row is one worker."""
     if "workers" not in commutes.columns:
-        commutes = commutes.mutate(workers=ibis.literal(1.0))
+        commutes = commutes.mutate(workers=ibis.literal(1).cast("float64"))
     require_not_negative(db, commutes, "workers")
     given, periods = commutes.workers.fill_null(0), max(len(years(db, commutes)), 1)
     return commutes.mutate(workers=given / periods, workers_as_given=given)

@@ -18,6 +18,7 @@ from storage.errors import ConvergenceError, InputError, listing
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 5000
+_CACHED_CELLS = 250_000
 _SETTLED = 1e-3
 """With spillovers, the residual at which plain steps have chosen the equilibrium."""
 
@@ -161,10 +162,10 @@ class _System:
         log_home = eq.log_home_term(p, self.given.amenity * to_amenity, qR)
         log_work = eq.log_work_term(p, self.given.work_amenity, w)
         home, work = np.exp(log_home - log_home.max()), np.exp(log_work - log_work.max())
-        access = K @ work
+        access, pay, reach = _products(K, home, work, w)
         total = home @ access
-        home *= np.exp(point[-1]) / total
-        jobs, income = work * (home @ K), home * (K @ (work * w))
+        scale = np.exp(point[-1]) / total
+        home, jobs = scale * home, scale * work * reach
         return Allocation(
             qR=qR,
             qW=qW,
@@ -174,7 +175,7 @@ class _System:
             work=work,
             residents=home * access,
             jobs=jobs,
-            homes=eq.residential_demand(p, income, qR),
+            homes=eq.residential_demand(p, home * pay, qR),
             offices=eq.commercial_demand(p, w, jobs, qW),
             welfare=eq.welfare(p, np.log(total) + log_home.max() + log_work.max()),
         )
@@ -248,3 +249,14 @@ class _System:
             f"No equilibrium was found in {iterations:,} iterations: the residual is "
             f"{last.residual:.2g}, and floorspace is furthest from clearing in {worst}. {remedy}"
         )
+
+
+def _products(K: Floats, home: Floats, work: Floats, w: Floats) -> tuple[Floats, Floats, Floats]:
+    """`K @ work`, `K @ (work * w)` and `home @ K`, reading K from memory once."""
+    access, pay, reach = np.zeros((3, len(K)))
+    paid, height = work * w, _CACHED_CELLS // len(K) + 1
+    for top in range(0, len(K), height):
+        rows = slice(top, top + height)
+        access[rows], pay[rows] = K[rows] @ work, K[rows] @ paid
+        reach += home[rows] @ K[rows]
+    return access, pay, reach

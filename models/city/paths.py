@@ -1,9 +1,12 @@
 """Shortest paths between all pairs of areas."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
+from joblib import effective_n_jobs
+from joblib.externals.loky import ProcessPoolExecutor
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
@@ -51,11 +54,12 @@ def shortest_paths(links: Links, processes: int | None = None) -> Floats:
     SciPy's Dijkstra holds the interpreter's lock, so large networks are shared among processes.
     """
     if processes is None:
-        processes = cpu_count() if links.size * len(links) > _WORTH_PROCESSES else 1
-    graph, minutes = links.graph, np.empty((links.size, links.size))
+        processes = effective_n_jobs(-1) if links.size * len(links) > _WORTH_PROCESSES else 1
+    search, minutes = partial(dijkstra, links.graph, True), np.empty((links.size, links.size))
     runs = np.array_split(np.arange(links.size), -(-links.size // _SOURCES_PER_TASK))
-    tasks = (delayed(dijkstra)(graph, indices=run) for run in runs)
-    with Parallel(processes, return_as="generator", max_nbytes=None) as pool:
-        for run, rows in zip(runs, pool(tasks), strict=True):
+    with ExitStack() as stack:
+        # Unlike the standard library's workers, these do not run the user's script again.
+        pool = stack.enter_context(ProcessPoolExecutor(processes)) if processes > 1 else None
+        for run, rows in zip(runs, (pool.map if pool else map)(search, runs), strict=True):
             minutes[run] = rows
     return minutes

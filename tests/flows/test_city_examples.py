@@ -6,6 +6,9 @@ from lotline._demo.chapters.city import far_ratios
 from lotline._demo.city import build_city
 from tests.support import DATA, Project
 
+_HARBOUR = "\"district = 'Harbour'\""
+_TWO_PRICES = 'prices = "price_index"\ncommercial_prices = "price_index"'
+
 
 @pytest.fixture(scope="module")
 def germany(tmp_path_factory):
@@ -70,6 +73,10 @@ def test_rhode_island(tmp_path):
 
 def test_the_demo_recovers_its_planted_city(tmp_path):
     project, truths = Project.demo(tmp_path, "sales", "prices", "commutes", "city")
+    project.edit(
+        "study.toml", "time_factor = 0.8", f"limits = {{ factor = 2, where = {_HARBOUR} }}"
+    )
+    project.edit("study.toml", 'prices = "price_index"', _TWO_PRICES)
     project.refresh(only="metro")
     ours = [truth for truth in truths if truth.analysis == "metro"]
     assert len(ours) == 4
@@ -80,6 +87,7 @@ def test_the_demo_recovers_its_planted_city(tmp_path):
         assert found == pytest.approx(truth.value, rel=tolerance)
     scaled = project.frame("FROM city_places WHERE spec = 'upzoning' ORDER BY area")
     np.testing.assert_allclose(scaled.floorspace_limit_ratio, far_ratios(build_city()), rtol=1e-4)
-    page = project.report()
-    for caption in ("How tight", "Change in residents", "Change in jobs", "Change in residential"):
-        assert caption in page
+    doubled = "SELECT area FROM city_places WHERE spec = 'faster' AND floorspace_limit_ratio = 2"
+    tracts = build_city().tracts
+    assert set(project.frame(doubled).area) == set(tracts.id[tracts.district == "Harbour"])
+    assert "no commercial price" not in project.notes()

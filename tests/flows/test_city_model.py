@@ -136,7 +136,7 @@ def test_sensitivity_to_utilisation(solved, model):
     assert solved.value("SELECT min(utilisation) FROM city_fundamentals") == pytest.approx(0.4)
 
 
-def test_view_notes_and_report(solved):
+def test_view_and_notes(solved):
     view = solved.frame("FROM city_scenarios").set_index("scenario")
     assert view.welfare.double == pytest.approx(100)
     assert view.employment.double > 110
@@ -144,7 +144,6 @@ def test_view_notes_and_report(solved):
     assert_allclose(gains, view.output_per_worker - 100, atol=1e-9)
     for note in ("scaled by 2", "several equilibria", "allows no homes in '04'"):
         assert note in solved.notes()
-    assert "an open city, employment rises" in solved.report()
 
 
 def test_the_whole_analysis_may_be_open_and_its_places_points(project):
@@ -157,7 +156,9 @@ def test_the_whole_analysis_may_be_open_and_its_places_points(project):
     assert min(view.employment.a, view.welfare.b) > 101
     assert view.mean_commute_km.baseline > 0
     assert "inferred" in project.notes()
-    assert "Change in jobs" in project.report()
+    page = project.report()
+    for text in ("an open city, employment rises", "How tight", "Change in jobs under"):
+        assert text in page
 
 
 def test_a_scenario_that_does_not_converge_stores_nothing(project):

@@ -96,7 +96,8 @@ def test_a_crosswalk_years_and_a_table_of_earnings(project):
     ("text", "keys"),
     [
         (
-            "origin,destination,time_bin,workers\na,b,Less than 5 minutes,1\na,b,5 to 14 minutes,3\n"
+            "origin,destination,time_bin,workers\n"
+            "a,b,Less than 5 minutes,1\na,b,5 to 14 minutes,3\n"
             "a,b,90 or more minutes,2\na,a,Worked at home,7\nb,c,short,1\na,c,short,0",
             "time_bins = { short = [0, 2] }",
         ),
