@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 import pandas as pd
 import shapely
-from pydantic import AliasChoices, Field, PositiveInt
+from pydantic import AfterValidator, AliasChoices, Discriminator, Field, PositiveInt, Tag
 
 from estimators.market.contiguity import contiguity
 from estimators.market.neighborhoods import (
@@ -26,7 +26,7 @@ from flows.steps import Step
 from sql import neighborhoods as queries
 from sql.assignment import Sides
 from storage.errors import InputError, listing
-from storage.guard import Expression
+from storage.guard import Expression, check_expression
 from storage.notes import Exclusion, Note
 from storage.results import Findings
 from storage.settings import OneOrMore, Settings
@@ -45,6 +45,18 @@ class BySide(Settings):
     control: PositiveInt
 
 
+Count = Annotated[
+    Annotated[PositiveInt, Tag("<each>")] | Annotated[BySide, Tag("<sides>")],
+    Discriminator(lambda count: "<sides>" if isinstance(count, dict | BySide) else "<each>"),
+]
+
+
+def _expressions(texts: tuple[str, ...]) -> tuple[str, ...]:
+    for text in texts:
+        check_expression(text)
+    return texts
+
+
 @dataclass(frozen=True)
 class Data:
     areas: pd.DataFrame
@@ -58,12 +70,10 @@ class Neighborhoods(Analysis):
     policy: str | None = None
     date: datetime.date | None = None
     sales: str | None = None
-    attribute: OneOrMore = ()
-    count: PositiveInt | BySide = 50
+    attribute: Annotated[OneOrMore, AfterValidator(_expressions)] = ()
+    count: Count = 50
     weight: Expression | None = None
-    floor: Annotated[float | None, Field(ge=0)] = Field(
-        None, validation_alias=AliasChoices("floor", "min_sales")
-    )
+    floor: float | None = Field(None, ge=0, validation_alias=AliasChoices("floor", "min_sales"))
     nests: PositiveInt = 6
     contiguity: Literal["rook", "queen"] = "rook"
     gap_m: float = Field(0.1, ge=0)

@@ -5,6 +5,7 @@ import pytest
 import shapely
 
 from flows.summary import RefreshError
+from storage.errors import InputError
 
 STUDY = """
 name = "grid"
@@ -91,6 +92,13 @@ def test_a_market_on_areas_that_straddle_the_border_says_so(grid):
     grid.refresh(STUDY + SALES + keys, only="market")
     assert "straddle the policy's border, so 16 sales are left out" in grid.notes()
     assert "have no sale, and are left out: 'a16'" in grid.notes()
+
+
+def test_bad_keys_are_named_before_anything_runs(grid):
+    with pytest.raises(
+        InputError, match=r"(?s)places\.attribute: .*places\.count: should be greater"
+    ):
+        grid.refresh(STUDY + 'attribute = "value; drop"\ncount = 0')
 
 
 @pytest.mark.parametrize(
