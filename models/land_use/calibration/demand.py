@@ -79,7 +79,7 @@ def _allocation(region: Region, base: BaseYear, jobs: Floats, income: Floats) ->
     """[h, i, j, k]: the table nearest to the model's own logit that has the data's totals."""
     sets, parameters = region.sets, region.parameters
     lam, residents = parameters.choice_response, base.households.sum(axis=1)
-    appeal = (income / income.max()) ** lam * np.exp(
+    appeal = ratio(income, income.max()) ** lam * np.exp(
         -lam * parameters.commute_distaste * region.minutes
     )
     refuse(
