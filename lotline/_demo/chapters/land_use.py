@@ -13,14 +13,14 @@ POSITION = 70
 BASE_YEAR, LAST_YEAR, GROWTH = 2025, 2050, 0.015
 
 _STUDY = f"""
-[sources.census]
+[sources.tract_counts]
 kind = "table"
-path = "census.csv"
+path = "tract-counts.csv"
 
 [analyses.future]
 method = "land_use"
 areas = "tracts"
-table = "census"
+table = "tract_counts"
 group_into = 10
 base_year = {BASE_YEAR}
 growth = {GROWTH}
@@ -45,7 +45,7 @@ against = "mixed_use"
 
 def write(city: City, folder: Path, seed: int) -> Chapter:
     census = simulate(city, seed)
-    census.to_csv(folder / "census.csv", index=False)
+    census.to_csv(folder / "tract-counts.csv", index=False)
     households = float(census.households.sum())
     land_km2 = city.tracts.area.sum() / 1e6 - census[["open_km2", "civic_km2"]].sum().sum()
     last = str(LAST_YEAR)
