@@ -145,6 +145,6 @@ def exclusions(db: Warehouse, permits: ibis.Table, window: range) -> list[Exclus
     outside = permits.filter(~permits.period_index.between(window[0], window[-1]))
     counts = db.rows(engine.to_sql(unplaced.order_by("exclusion")))
     counts.append(
-        ("outside the window", engine.scalar(db, outside.count(outside.exclusion.isnull())))
+        ("outside the window", engine.scalar(db, outside.count(where=outside.exclusion.isnull())))
     )
     return [Exclusion(*row) for row in counts]
