@@ -65,7 +65,7 @@ class Limits(Settings):
     like: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
     factor: NumberOrFormula | None = None
     policy: str | None = None
-    where: Expression = "true"
+    where: Expression | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -74,15 +74,17 @@ class Limits(Settings):
         return self
 
     def read(self, db: Warehouse, locations: Locations, land: str | None) -> NewLimits:
-        def value(key: str, formula: str) -> Floats:
+        def value(key: str, formula: str | None) -> Floats:
+            if formula is None:
+                return np.ones(len(locations.rows))
             found = queries.evaluated(db, locations.path, locations.ids, f"limits.{key}", formula)
             return np.asarray(found, float)
 
         places = Places(tuple(locations.ids))
-        where = value("where", f"({self.where}\n) IS TRUE") > 0
+        where = value("where", self.where and f"({self.where}\n) IS TRUE") > 0
         if not where.any():
             raise InputError(f"`limits.where` selects no location. Check it: {self.where}")
-        factor = places.needed("limits.factor", value("factor", self.factor or "1"), where)
+        factor = places.needed("limits.factor", value("factor", self.factor), where)
         if self.like is not None:
             places.find(self.like)
         if land is None:

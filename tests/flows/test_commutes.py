@@ -119,8 +119,13 @@ def test_time_bins_become_midpoints(project, text, keys):
         "commuters in the open top bin": 2,
     }
     assert "Skipped the rules" in project.notes()
-    project.refresh(f"{blocks}\n{keys}\ndrop_open_bin = false\ndrop_home_workers = false")
-    assert project.value(query) == pytest.approx(1 + (2.5 + 3 * 9.5 + 2 * 90) / 6)
+
+
+def test_home_workers_and_the_open_bin_can_be_kept(project):
+    project.write("c.csv", f"origin,destination,time_bin\n{A},{B},90+\n{A},{B},At home")
+    study(project, "travel_times", "c.csv", "drop_open_bin = false\ndrop_home_workers = false")
+    project.refresh()
+    assert project.value("SELECT max(minutes) FROM derived.travel_times_a") == 45
     assert not project.rows("FROM meta.exclusions")
 
 
