@@ -112,7 +112,7 @@ def least_squares(
         )
     weights = np.ones(len(outcome)) if weights is None else weights
     x = sparse.hstack([_sparse(b) for b in (np.empty((len(outcome), 0)), *blocks)], format="csr")
-    totals = np.bincount(group, weights)
+    totals = np.bincount(group, weights).astype(float)
     means = dummies(group, weights / totals[group]).T.tocsr() @ x
     mean_outcome = np.bincount(group, weights * outcome) / totals
     centred = outcome - mean_outcome[group]
@@ -143,6 +143,13 @@ def _cross_product(x: sparse.csr_array, weights: Floats, step: int = 50_000) -> 
     total = np.zeros((x.shape[1], x.shape[1]))
     for start in range(0, x.shape[0], step):
         part = x[start : start + step]
-        weighted = sparse.diags_array(weights[start : start + step]) @ part
-        total += (part.T.tocsr() @ weighted).toarray()
+        w = weights[start : start + step]
+        is_full = np.bincount(part.indices, minlength=x.shape[1]) > len(w) / 4
+        full, rest = np.flatnonzero(is_full), np.flatnonzero(~is_full)
+        # A sparse product of full columns costs several times as much as a dense one.
+        products = part.T @ (w[:, None] * part[:, full].toarray())
+        total[:, full] += products
+        total[np.ix_(full, rest)] += products[rest].T
+        thin = part[:, rest]
+        total[np.ix_(rest, rest)] += (thin.T @ (sparse.diags_array(w) @ thin)).toarray()
     return total

@@ -32,13 +32,18 @@ def clustered(fit: Solution, contrasts: Floats, cluster: Codes) -> Floats:
 
 def conley(
     fit: Solution, contrasts: Floats, points: Floats, cutoff_m: float, kernel: Kernel = "bartlett"
-) -> Floats:
-    """Errors that are correlated, at any two dates, between points within the cutoff.
+) -> tuple[Floats, Floats]:
+    """The covariance when errors are correlated, at any two dates, within the cutoff; and each
+    contrast's degrees of freedom.
 
-    The small-sample factor is N / (N - K), with the fixed effects counted in K.
+    The small-sample factor is N / (N - K), with the fixed effects counted in K. The degrees of
+    freedom are one less than the number of independent patches that the estimate rests on: the
+    inverse of the kernel's mean over pairs of rows, each weighted by its share of the variance.
+    For a kernel that marks G equal clusters, that is G - 1.
     """
-    influence = fit.design.times(fit.bread @ contrasts.T)
-    influence *= (fit.design.weights * fit.residuals)[:, None]
+    pull = fit.design.weights[:, None] * fit.design.times(fit.bread @ contrasts.T)
+    shares = pull**2 / (pull**2).sum(axis=0)
+    count, influence = len(contrasts), np.hstack([pull * fit.residuals[:, None], shares])
     places, place = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)
     scores, tree = dummies(place).T @ influence, KDTree(np.column_stack([places.real, places.imag]))
 
@@ -46,13 +51,14 @@ def conley(
     order, stride = tree.indices, 64
     reach = tree.query_ball_point(tree.data[order[::stride]], cutoff_m, return_length=True)
     cuts = stride * (1 + np.flatnonzero(np.diff(np.cumsum(stride * reach) // _PAIRS_AT_ONCE)))
-    total = np.zeros((len(contrasts), len(contrasts)))
+    total = np.zeros((2 * count, 2 * count))
     for run in np.split(order, cuts):
         pairs = KDTree(tree.data[run]).sparse_distance_matrix(tree, cutoff_m, output_type="ndarray")
         weight = 1 - pairs["v"] / cutoff_m if kernel == "bartlett" else np.ones(len(pairs))
         near = sparse.coo_array((weight, (pairs["i"], pairs["j"])), (len(run), tree.n))
         total += scores[run].T @ (near @ scores)
-    return total * len(points) / fit.spare_rows
+    patches = 1 / np.diag(total)[count:]
+    return total[:count, :count] * len(points) / fit.spare_rows, np.maximum(patches - 1, 1)
 
 
 @dataclass(frozen=True)

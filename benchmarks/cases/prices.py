@@ -1,6 +1,7 @@
 """From a file of 2.3 million sales to the city, border and ring estimates."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -133,6 +134,7 @@ def script(folder: Path) -> pd.DataFrame:
         samples[f"ring_{low}_{high}"] = np.where(treated, distance_m < RINGS_M[0], in_ring)
     formula, found = f"y ~ effect + {' + '.join(cubics)} | side + month", {}
     for spec, rows in samples.items():
-        fit = pyfixest.feols(formula, data[rows], vcov={"CRV1": "area"})
+        with warnings.catch_warnings(action="ignore"):  # of singletons
+            fit = pyfixest.feols(formula, data[rows], vcov={"CRV1": "area"})
         found[spec] = {"estimate": fit.coef().effect, "std_error": fit.se().effect}
     return pd.DataFrame(found).T

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self, get_args
+from typing import Literal, Self, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, stats
 
-from estimators import robust_errors, tidy
+from estimators import robust_errors
 from estimators.inference import WaldTest, wald_test
 from estimators.least_squares import Codes, Floats, Solution, codes, least_squares
 from estimators.prices.design import require
@@ -16,7 +16,7 @@ from estimators.robust_errors import Kernel
 from storage.errors import IdentificationError, InputError
 
 ErrorKind = Literal["cluster", "conley", "wild_bootstrap"]
-Block = Floats | sparse.csr_array
+Block: TypeAlias = Floats | sparse.csr_array
 
 _FIGURES = ["estimate", "std_error", "ci_low", "ci_high", "p_value"]
 
@@ -85,7 +85,7 @@ def estimate(
     of the terms to report, under its label; one that the data do not identify is left out.
     """
     cluster, treated = codes(sales.area), sales.treated.to_numpy(bool)
-    counts = [np.count_nonzero(np.bincount(cluster[side])) for side in (treated, ~treated)]
+    counts = [len(np.unique(cluster[side])) for side in (treated, ~treated)]
     if max(counts) < 2 and errors.kind != "conley":
         raise IdentificationError(
             "each side's sales lie in one cluster, so errors cannot be clustered by area. Use "
@@ -119,21 +119,29 @@ def _inferred(
     fit: Solution, contrasts: Floats, sales: pd.DataFrame, cluster: Codes, errors: Errors
 ) -> tuple[pd.DataFrame, Floats]:
     if errors.kind == "conley":
-        covariance, df = _conley(fit, contrasts, sales, errors), np.inf
+        covariance, df = _conley(fit, contrasts, sales, errors)
     else:
-        covariance, df = robust_errors.clustered(fit, contrasts, cluster), cluster.max()
+        covariance = robust_errors.clustered(fit, contrasts, cluster)
+        df = np.full(len(contrasts), float(cluster.max()))
     std_errors = np.sqrt(np.diag(covariance))
-    table = tidy.inferred("", contrasts @ fit.coefficients, std_errors, level=errors.level, df=df)
+    estimates = contrasts @ fit.coefficients
+    half = stats.t.ppf((1 + errors.level) / 2, df) * std_errors
+    with np.errstate(divide="ignore", invalid="ignore"):
+        p_values = 2 * stats.t.sf(np.abs(estimates / std_errors), df)
+    figures = [estimates, std_errors, estimates - half, estimates + half, p_values]
+    table = pd.DataFrame(np.column_stack(figures), columns=_FIGURES)
     if errors.kind == "wild_bootstrap":
         for row in np.flatnonzero(std_errors):
             drawn = robust_errors.wild_bootstrap(
                 fit, contrasts[row], cluster, errors.draws, errors.seed, errors.level
             )
             table.loc[row, _FIGURES[2:]] = drawn.ci_low, drawn.ci_high, drawn.p_value
-    return table[_FIGURES], covariance
+    return table, covariance
 
 
-def _conley(fit: Solution, contrasts: Floats, sales: pd.DataFrame, errors: Errors) -> Floats:
+def _conley(
+    fit: Solution, contrasts: Floats, sales: pd.DataFrame, errors: Errors
+) -> tuple[Floats, Floats]:
     require(sales, ["x", "y"])
     points = sales[["x", "y"]].to_numpy(float)
     # Scores sum to zero, so a cutoff that takes in most pairs gives errors near zero.
@@ -142,9 +150,11 @@ def _conley(fit: Solution, contrasts: Floats, sales: pd.DataFrame, errors: Error
             f"the sales span only {across_m:,.0f} m, which is too little for Conley errors with "
             f"a cutoff of {errors.conley_m:,.0f} m. Lower `conley_m`."
         )
-    covariance = robust_errors.conley(fit, contrasts, points, errors.conley_m, errors.conley_kernel)
+    covariance, df = robust_errors.conley(
+        fit, contrasts, points, errors.conley_m, errors.conley_kernel
+    )
     if (np.diag(covariance) < 0).any():
         raise IdentificationError(
             "a Conley variance is negative. Lower `conley_m`, or use the 'bartlett' kernel."
         )
-    return covariance
+    return covariance, df

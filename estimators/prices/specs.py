@@ -154,7 +154,8 @@ class Study:
         return terms.of_effects(spec, did.change_in_discontinuity(sample, self.errors))
 
     def _along_index(self, spec: str, sample: Sample) -> Findings:
-        at = np.unique(np.linspace(*sample.sales.heterogeneity.quantile([0.01, 0.99]), 21))
+        low, high = sample.sales.heterogeneity.quantile([0.01, 0.99])
+        at = np.unique(np.linspace(low, high, 21))
         found = did.by_heterogeneity(sample, self.errors, list(at))
         curve = found.table.iloc[2:].drop(columns="p_value").assign(heterogeneity=at)
         rows = terms.of_effects(spec, found, ["effect", "effect_x_index"])

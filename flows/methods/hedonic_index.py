@@ -97,7 +97,8 @@ class Hedonic(SalesAnalysis):
         if "coarser" in tables:
             coarser = _places(db, tables["coarser"])
             inside = shapely.point_on_surface(areas.geometry.to_numpy())
-            found = locate(*shapely.get_coordinates(inside).T, coarser.geometry.to_numpy())
+            x, y = shapely.get_coordinates(inside).T
+            found = locate(x, y, coarser.geometry.to_numpy())
             areas["coarser_area"] = coarser.area.reindex(found).to_numpy()
         return Data(sales, controls, areas, queries.exclusions(db, rows))
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pyfixest
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 from scipy.spatial.distance import cdist
 
 from estimators import robust_errors
@@ -161,6 +162,9 @@ def test_conley_errors_match_a_dense_computation(kernel, monkeypatch):
     weights = np.maximum(1 - apart, 0) if kernel == "bartlett" else apart <= 1
     variance = influence @ weights @ influence * len(y) / (len(y) - x.shape[1])
     assert ours.std_error == pytest.approx(np.sqrt(variance), rel=1e-8)
+    shares = solver[0] ** 2 / (solver[0] @ solver[0])
+    critical = stats.t.ppf(0.975, 1 / (shares @ weights @ shares) - 1)
+    assert ours.ci_high - ours.estimate == pytest.approx(critical * ours.std_error)
 
 
 @pytest.mark.parametrize("nested", [True, False])
