@@ -51,8 +51,8 @@ def _roles(target: Path, study: StudyFile, db: Warehouse) -> Iterator[str]:
             db.rows(f"SELECT sha256, source FROM {FILES.path} WHERE size_bytes = {size}")
         ):
             stream.seek(0)
-            if name := read.get(hashlib.file_digest(stream, "sha256").hexdigest()):
-                yield f"holds the data of source '{name}'"
+            if source := read.get(hashlib.file_digest(stream, "sha256").hexdigest()):
+                yield f"holds the data of source '{source}'"
 
 
 def _matches(target: Path, folder: Path, pattern: str) -> bool:

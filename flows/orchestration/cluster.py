@@ -12,7 +12,7 @@ from distributed import Client, KilledWorker
 from distributed.client import FutureCancelledError
 from prefect.client.orchestration import get_client
 from prefect.settings import get_current_settings, temporary_settings
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from flows.fingerprints import code_version
 from flows.orchestration.tasks import PrefectRunner, step_task

@@ -51,7 +51,8 @@ def prefect_api(*, schedules: bool = False) -> Iterator[None]:
             stack.enter_context(_prefect_silenced())
             stack.enter_context(temporary_settings({"api.url": server.url}))
             stack.callback(drain)
-        yield
+        with _explaining_refusals():
+            yield
 
 
 def drain() -> None:
@@ -75,6 +76,20 @@ def _prefect_silenced() -> Iterator[None]:
     finally:
         logger.removeHandler(nowhere)
         logger.propagate = before
+
+
+@contextmanager
+def _explaining_refusals() -> Iterator[None]:
+    import httpx
+
+    try:
+        yield
+    except httpx.HTTPError as error:
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise LotlineError(
+            f"A request to the Prefect server failed ({cause}). Check the server and your Prefect "
+            "settings, or refresh with --direct. `lotline runs` shows what was published."
+        ) from error
 
 
 def _require_answer(url: str) -> None:

@@ -16,7 +16,7 @@ from storage.results import Findings
 T = TypeVar("T")
 
 
-def step_task(step: str, **options: Any) -> Task[..., Any]:
+def step_task(step: str, **options: Any) -> Any:
     """A task that calls its one argument, `work`, and so hides the step's data from Prefect.
 
     Prefect would search that data for futures. Its cache is off, as fingerprints decide what runs.

@@ -73,7 +73,8 @@ def test_event_studies_hold_the_paths_that_start_before_the_reference(town):
     effect = rows[rows.term == "effect"]
     assert list(effect.period) == [str(year) for year in range(2012, 2020)]
     assert list(effect.phase) == ["before"] * 3 + ["reference"] + ["after"] * 4
-    assert list(effect.excludes_zero) == list((effect.ci_low > 0) | (effect.ci_high < 0))
+    assert list(effect.excludes_zero.isna()) == list(effect.phase == "reference")
+    assert list(effect.excludes_zero.fillna(False)) == list(effect.p_value < 0.05)
 
 
 def test_scenarios_are_set_against_the_baseline_of_the_same_period(town, tmp_path):

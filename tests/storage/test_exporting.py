@@ -170,6 +170,14 @@ def test_a_failed_export_leaves_the_earlier_file(town, tmp_path, monkeypatch):
     assert (file.read_text(), list(tmp_path.iterdir())) == ("a\n1\n", [file])
 
 
+def test_replacing_a_file_keeps_its_permissions_and_links(town, tmp_path):
+    file, link = lotline.export(town.study, "SELECT 1 AS a", tmp_path / "a.csv"), tmp_path / "b.csv"
+    file.chmod(0o600)
+    link.symlink_to(file)
+    lotline.export(town.study, "SELECT 2 AS a", link)
+    assert (file.read_text(), file.stat().st_mode & 0o777) == ("a\n2\n", 0o600)
+
+
 @pytest.mark.parametrize("given", ["study.toml", "town.duckdb"])
 @pytest.mark.parametrize(
     "name", ["permits.csv", "more/../permits.csv", "more/new.csv", "town.duckdb", "study.toml"]

@@ -5,6 +5,8 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import psutil
 import pytest
@@ -115,6 +117,26 @@ def test_a_named_server_that_is_down_is_explained(tmp_path, deaf_port):
     assert done.stderr.count("\n") == 1
 
 
+class Doorman(BaseHTTPRequestHandler):
+    """As a Prefect server with a password is to a client without it."""
+
+    def do_GET(self):
+        self.send_response_only(200 if self.path.endswith("/health") else 401)
+        self.end_headers()
+
+    do_POST = do_GET
+
+
+def test_a_named_server_that_refuses_is_explained(tmp_path):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Doorman) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        env = os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{server.server_port}/api"}
+        done = write_town(tmp_path, SOURCES).cli("refresh", ".", env=env)
+        server.shutdown()
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1), done.stderr
+    assert "401" in done.stderr
+
+
 def test_dask_needs_its_extra_and_prefect(tmp_path, monkeypatch):
     town = write_town(tmp_path, SOURCES)
     monkeypatch.setattr(orchestration, "find_spec", lambda name: None)
@@ -132,6 +154,7 @@ def test_dask_needs_its_extra_and_prefect(tmp_path, monkeypatch):
         (SOURCES, "0 5 * * *", "America/Chicgo", "Did you mean 'America/Chicago'"),
         (SOURCES + "colums = {}", "0 5 * * *", "UTC", "colums"),
     ],
+    ids=["word", "minute", "zone", "study"],
 )
 def test_serve_refuses_bad_input_before_it_starts(tmp_path, study, cron, timezone, message):
     with pytest.raises(lotline.InputError, match=message):
