@@ -5,6 +5,7 @@ import shapely
 
 from storage.errors import InputError
 from tests import simulated_sales as town
+from tests.held_open import held_open
 from tests.simulated_sales import BORDER_M, DATE, EFFECT, ORIGIN, SIDE_M, SOURCES
 from tests.support import Project
 
@@ -75,7 +76,8 @@ def study(tmp_path_factory, sales):
     halves = shapely.box([0, 3000], 0, [3000, SIDE_M], SIDE_M)
     town.write_layer(project.folder / "halves.geojson", halves, id=["west", "east"])
     project.refresh(SOURCES + ANALYSES)
-    return project
+    with held_open(project) as opened:
+        yield opened
 
 
 def left_out(study, analysis, *specs):
