@@ -27,6 +27,6 @@ def replacing(target: Path) -> Iterator[Path]:
             draft.replace(real)
     except OSError as error:
         raise LotlineError(
-            f"{target} could not be written ({error.strerror or error}). Check the folder's space and "
-            "permissions."
+            f"{target} could not be written ({error.strerror or error}). Check the folder's "
+            "space and permissions."
         ) from error

@@ -13,7 +13,7 @@ WITH chosen (method, spec_pattern, terms, at_step) AS (
         ('development_times', 'main', ['median_quarters'], NULL),
         ('hedonic_index', 'main', ['price_index'], NULL),
         ('housing_cycle', '.*', ['price'], 0),
-        ('land_use', '[^=]*', ['welfare', 'land_km2'], NULL),
+        ('land_use', '[^=]*', ['welfare'], NULL),
         ('market_equilibrium', 'main', ['att', 'did', 'contamination_share', 'incidence'], NULL),
         ('permit_event_study', 'main', ['net_units'], NULL),
         ('supply_elasticity', '.*', ['elasticity'], 20),

@@ -1,4 +1,4 @@
-"""The whole demo as its readers meet it: in a browser, in a stock DuckDB, and through the recipes."""
+"""The whole demo as its readers meet it: in a browser, a stock DuckDB and the SQL recipes."""
 
 import re
 
