@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+from threadpoolctl import ThreadpoolController
 
 from models.city import equations as eq
 from models.city.city import Network, Places
@@ -19,6 +20,8 @@ from storage.errors import ConvergenceError, InputError, listing
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 5000
 _CACHED_CELLS = 250_000
+_THREADS = ThreadpoolController()
+"""On blocks that small, BLAS's threads spend longer waiting for one another than working."""
 _SETTLED = 1e-3
 """With spillovers, the residual at which plain steps have chosen the equilibrium."""
 
@@ -85,7 +88,7 @@ def solve(
         raise InputError("`start` has another number of places. Use an equilibrium of this city.")
     system = _System(fundamentals, welfare)
     settled = _SETTLED if fundamentals.parameters.has_spillovers else np.inf
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), _THREADS.limit(limits=1, user_api="blas"):
         first = system.first(start)
         point, last, count = iterate(system.attempt, first, tolerance, max_iterations, settled)
         if not last.residual <= tolerance:
