@@ -30,6 +30,7 @@ class StudyFile:
             content = path.read_bytes()
             is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
             text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
+            text = re.sub(r"\r\n?", "\n", text)
             return cls(path, text, tomllib.loads(text))
         except FileNotFoundError:
             raise InputError(

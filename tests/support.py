@@ -28,8 +28,6 @@ class Project:
             if file.suffix in (".toml", ".csv"):
                 text = file.read_text(encoding="utf-8")
                 project.write(file.name, text.replace("../../../shared/data", str(DATA)))
-        for part in sorted(folder.glob("part-*.toml")):
-            project.write("study.toml", f"{project.study.read_text()}\n{part.read_text()}")
         return project
 
     @classmethod

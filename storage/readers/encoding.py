@@ -1,6 +1,7 @@
 """Text files in any common encoding and line ending, as UTF-8 with LF."""
 
 import codecs
+import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,7 @@ from storage.notes import Note
 from storage.warehouse import temporary_name
 
 _BLOCK = 2**22
+_AS_CP1252 = "lotline-cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,6 +28,7 @@ def as_utf8(path: Path, encoding: str | None, scratch: Path) -> tuple[Path, tupl
     marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(head)
     notes: tuple[Note, ...] = ()
+    errors = "strict"
     if encoding is None:
         if b"\x00" in head:
             raise InputError(
@@ -35,18 +38,52 @@ def as_utf8(path: Path, encoding: str | None, scratch: Path) -> tuple[Path, tupl
         is_utf8, has_returns = _scan(path)
         if is_utf8 and not has_returns:
             return path, ()
-        encoding = "utf-8" if is_utf8 else "cp1252"
-        if not is_utf8:
-            notes = (Note("Not UTF-8, so read as Windows-1252; see `encoding`.", "info"),)
+        encoding, errors, notes = ("utf-8", errors, ()) if is_utf8 else _legacy(path)
     copy = scratch / (temporary_name("utf8") + path.suffix)
     try:
-        with path.open(encoding=encoding) as text, copy.open("w", encoding="utf-8") as target:
+        with (
+            path.open(encoding=encoding, errors=errors) as text,
+            copy.open("w", encoding="utf-8") as target,
+        ):
             shutil.copyfileobj(text, target, _BLOCK)
     except UnicodeError as error:
         raise InputError(
             f"it is not valid {encoding} text ({error}). Set `encoding`, or save it as UTF-8."
         ) from None
     return copy, notes
+
+
+def _legacy(path: Path) -> tuple[str, str, tuple[Note, ...]]:
+    """The encoding and error handler for a file that is not wholly UTF-8."""
+    sound = stray = in_runs = 0
+    for block in _blocks(path):
+        for run in re.findall(rb"[\x80-\xff]+", block):
+            decoded = len(run.decode(errors="ignore").encode())
+            sound, stray = sound + decoded, stray + len(run) - decoded
+            in_runs += len(run) if len(run) > 3 and decoded < len(run) else 0
+    if sound > stray and not in_runs:
+        note = Note(f"{stray:,} byte(s) are not UTF-8, and were read as Windows-1252.")
+        return "utf-8", _AS_CP1252, (note,)
+    if (
+        in_runs > (sound + stray) / 2
+    ):  # western words have a few accents; other scripts, nothing else
+        raise InputError(
+            "it is neither UTF-8 nor, by its look, Windows-1252. Set `encoding`, such as 'cp1251' "
+            "or 'gbk', or save it as UTF-8."
+        )
+    return (
+        "cp1252",
+        "strict",
+        (Note("Not UTF-8, so read as Windows-1252; see `encoding`.", "info"),),
+    )
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_CP1252, _as_cp1252)
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

@@ -4,7 +4,9 @@ import json
 import re
 import struct
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
+from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ import pyarrow.compute as pc
 
 from storage import limits
 from storage.errors import InputError, listing
+from storage.notes import Note
 from storage.readers.encoding import as_utf8
 from storage.readers.gis import read_layer
 from storage.readers.sheet import Sheet, column_names, name_key, store_batches, store_columns
@@ -94,7 +97,8 @@ def read_json(db: Warehouse, path: Path, source: Source) -> Sheet:
         link = db.scratch / temporary_name("map")
         link = link.with_suffix(".topojson" if found[1] == "Topology" else ".geojson")
         link.symlink_to(path.absolute())
-        return replace(read_layer(db, link, source), notes=notes)
+        sheet = read_layer(db, link, source)
+        return replace(sheet, notes=(*notes, *_lost_features(db, path, sheet)))
 
     records = [{name_key(key): (key, value) for key, value in r.items()} for r in _records(path)]
     headers = {key: header for record in records for key, (header, _) in record.items()}
@@ -104,6 +108,16 @@ def read_json(db: Warehouse, path: Path, source: Source) -> Sheet:
     ]
     arrays = [pa.array(cells) for cells in zip(*as_text(rows, source), strict=True)]
     return Sheet(store_columns(db, list(headers.values()), arrays, source.missing), notes=notes)
+
+
+def _lost_features(db: Warehouse, path: Path, sheet: Sheet) -> Iterator[Note]:
+    """GDAL passes over a malformed feature without a word."""
+    with path.open("rb") as stream, mmap(stream.fileno(), 0, access=ACCESS_READ) as content:
+        written = len(re.findall(rb'"geometry"\s*:\s*\{', content))
+    if (lost := written - db.value(f"SELECT count(*) FROM {sheet.table}")) > 0:
+        yield Note(
+            f"{lost:,} feature(s) are not valid GeoJSON, and were not read. Check their `type`."
+        )
 
 
 def _cell(value: object) -> object:

@@ -16,7 +16,7 @@ from storage.warehouse import Warehouse, temporary_name
 PROBLEM = "_problem"
 """The column that says why a row could not be split into cells."""
 
-_SPACES = " \t\n\u00a0\u2009\u202f\u200b\ufeff"
+_SPACES = " \t\n\u2009\u202f\u200b\ufeff"
 _RESERVED = {PROBLEM, "_file", "_row", "rowid", "row_id", "source_file"}
 
 
@@ -95,11 +95,11 @@ def _cleaned(db: Warehouse, relation: str, missing: Iterable[str]) -> str:
 
 
 def _trim(column: str) -> str:
-    """Trimming is slow, so ASCII text with clean ends is passed by."""
+    """No-break spaces become plain ones. This is slow, so clean ASCII text is passed by."""
     ends = " OR ".join(f"suffix({column}, {literal(space)})" for space in " \t\n")
     return (
         f"if({column} < '!' OR strlen({column}) > length({column}) OR {ends}, "
-        f"trim({column}, {literal(_SPACES)}), {column})"
+        f"trim(replace({column}, '\u00a0', ' '), {literal(_SPACES)}), {column})"
     )
 
 

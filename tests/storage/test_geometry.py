@@ -50,6 +50,13 @@ def test_a_download_with_no_extension(load, suffix):
     assert_is_block(load(path.rename(path.with_name("download")), kind="zones"))
 
 
+def test_a_malformed_feature_does_not_vanish_silently(load):
+    layer = json.loads(ZONES.to_json())
+    layer["features"].append(layer["features"][0] | {"type": "feature "})
+    assert_is_block(load(load.file(json.dumps(layer), "zones.geojson"), kind="zones"))
+    assert "1 feature(s) are not valid GeoJSON" in load.notes
+
+
 def test_topojson(load):
     polygon = {"type": "Polygon", "arcs": [[0]], "properties": {"zone": "Côte"}}
     topology = {

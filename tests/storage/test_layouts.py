@@ -45,6 +45,8 @@ FORMS = {
     "totals and a footnote": CLEAN + ",Grand total,,1314.5\n\nSource: the council\n",
     "stray spaces": CLEAN.replace(",", " , "),
     "no-break spaces": CLEAN.replace(",", "\u00a0,"),
+    "a no-break space inside": CLEAN.replace("s c", "s\u00a0c"),
+    "mixed encodings": CLEAN.encode().replace("é".encode(), "é".encode("cp1252")),
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "quoted": "\n".join(",".join(f'"{c}"' for c in line.split(",")) for line in CLEAN.splitlines()),
 }
@@ -136,6 +138,7 @@ def test_a_row_with_too_many_cells_is_rejected_not_shifted(load):
 BAD_FILES = {
     "is empty": (b"", "a.csv"),
     "no rows": ("a,b\n", "a.csv"),
+    "Set `encoding`": ("a,b\n1,Москва\n".encode("cp1251"), "a.csv"),
     "web page": ("<!DOCTYPE html><html>", "a.csv"),
     "neither text nor": (bytes(range(256)), "a.csv"),
     "line 2 has a stray or unclosed quotation": ('a,b\n1,"open\n2,3\n', "a.csv"),
