@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
+from scipy.special import fdtrc
 
 from storage.errors import IdentificationError
 
@@ -36,4 +36,4 @@ def wald_test(
         )
     statistic = float(estimates @ np.linalg.solve(covariance, estimates))
     ratio = statistic * (clusters - q) / (q * (clusters - 1))
-    return WaldTest(statistic, float(stats.f.sf(ratio, q, clusters - q)), q)
+    return WaldTest(statistic, float(fdtrc(q, clusters - q, ratio)), q)

@@ -58,9 +58,8 @@ class Execution:
                     raise error
                 self._finish(step, self.runner.read(step.name, partial(self._load, step)), started)
             case BuildStep():
-                with self.db.transaction():
-                    outcome = self.runner.run(step.name, partial(step.build, self.db))
-                    self._finish(step, outcome, started)
+                outcome = self.runner.run(step.name, partial(step.build, self.db))
+                self._finish(step, outcome, started)
             case AnalysisStep():
                 wait = self.runner.submit(step.name, step.solve, self._gather(step))
                 gathering_s = time.perf_counter() - started

@@ -50,6 +50,8 @@ class LoadStep(Step):
 
 @dataclass(frozen=True, kw_only=True)
 class BuildStep(Step):
+    """If it fails, it must leave its tables as they were."""
+
     build: Callable[[Warehouse], Outcome]
 
 
@@ -80,8 +82,10 @@ def derive(
     def run(db: Warehouse) -> Outcome:
         from sql import engine
 
+        # Outside the transaction, in which DuckDB would take temporary tables to be empty.
         built = build(db)
-        engine.store(db, declared, path, built.rows)
+        with db.transaction():
+            engine.store(db, declared, path, built.rows)
         count = engine.scalar(db, engine.table(db, path).count())
         return Outcome(f"{count:,} rows", [path], built.notes)
 

@@ -13,8 +13,8 @@ from threadpoolctl import ThreadpoolController
 from models.city import equations as eq
 from models.city.city import Network, Places
 from models.city.equations import Floats, Mask, Parameters, require_between
-from models.city.fixed_point import Trial, iterate
 from models.city.outcomes import Allocation, Equilibrium
+from models.fixed_point import Trial, iterate
 from storage.errors import ConvergenceError, InputError, listing
 
 TOLERANCE = 1e-10

@@ -10,8 +10,8 @@ from models.city import equations as eq
 from models.city.city import City, Network, Places
 from models.city.equations import Floats, Mask, Parameters, require_between
 from models.city.equilibrium import MAX_ITERATIONS, TOLERANCE, Fundamentals, Start, solve
-from models.city.fixed_point import Trial, iterate
 from models.city.outcomes import Equilibrium, summary
+from models.fixed_point import Trial, iterate
 from storage.errors import ConvergenceError, InputError, listing
 
 _BALANCE = 1e-12

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.city.fixed_point import Trial, iterate
+from models.fixed_point import Trial, iterate
 from models.land_use.sets import Floats
 
 

@@ -33,7 +33,6 @@ _EXTENT_GRAIN_M = 10_000
 """The extent is rounded out to this, so that a small edit to the areas reloads nothing else."""
 
 _TYPES = {"id": "VARCHAR", "text": "VARCHAR", "number": "DOUBLE", "date": "DATE"}
-_SOURCE_FILE = Column("source_file", "VARCHAR", "The file that the row came from.")
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ def load_source(
     if not sum(raw.sizes):
         raise InputError(f"There are no rows in {raw.label}. Check the export, or the query.")
     typed = type_source(db, source, raw)
-    table = _declare(db, name, source, typed)
+    table = _declare(db, name, source, raw, typed)
     db.create(table)
 
     rejects = Rejects.begin(db, name, raw, typed.mapped)
@@ -113,7 +112,7 @@ def load_source(
     return Loaded(account, notes, GEOMETRY in table.columns, parcels is not None)
 
 
-def _declare(db: Warehouse, name: str, source: Source, typed: Typed) -> Table:
+def _declare(db: Warehouse, name: str, source: Source, raw: Raw, typed: Typed) -> Table:
     kind = source.standard
     given = {field.name for field in typed.standard}
     columns = [
@@ -129,7 +128,9 @@ def _declare(db: Warehouse, name: str, source: Source, typed: Typed) -> Table:
         columns.append(Column(own, types[own], comment))
     if kind.shape == "point" or given & {"x", "geometry"}:
         columns.append(GEOMETRY)
-    return Table("source", name, kind.comment, (ROW_ID, *columns, _SOURCE_FILE))
+    labels = ", ".join(map(literal, dict.fromkeys(sheet.label for sheet in raw.sheets)))
+    columns.append(Column("source_file", f"ENUM({labels})", "The file that the row came from."))
+    return Table("source", name, kind.comment, (ROW_ID, *columns))
 
 
 def _batches(

@@ -98,6 +98,18 @@ def test_a_large_column_of_mixed_formats_is_read_in_full(load):
     ]
 
 
+@pytest.mark.parametrize("last", ["2.500", "", "NA", "$7", "many", "inf", "nan"])
+def test_a_large_file_reads_as_a_small_one_does(load, monkeypatch, last):
+    text = (
+        "date,units,lon,lat\n"
+        + "2020-01-01,3,174.7,-36.8\n" * 30
+        + f"2020-01-01,{last},174.7,-36.8"
+    )
+    small = load.rows(text, kind="permits"), load.rejects
+    monkeypatch.setattr("storage.readers.delimited._LARGE_BYTES", 0)
+    assert (load.rows(text, kind="permits"), load.rejects) == small
+
+
 def test_own_columns_keep_their_times(load):
     times = [datetime(2020, 1, 31, 14, 5), datetime(2020, 2, 1)]
     assert load.column("2020-01-31 14:05", "2020-02-01") == times

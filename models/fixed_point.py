@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from models.city.equations import Floats
-
+Floats = NDArray[np.float64]
 T = TypeVar("T")
 
 _MEMORY = 30
