@@ -97,10 +97,10 @@ def temporary(db: Warehouse, frames: Iterable[pd.DataFrame]) -> ibis.Table:
     return table(db, name)
 
 
-def batches(db: Warehouse, rows: ibis.Table, size: int = 2_500_000) -> Iterator[pd.DataFrame]:
+def batches(db: Warehouse, rows: ibis.Table, size: int = 5_000_000) -> Iterator[pd.DataFrame]:
     """A source's rows in runs of `row_id`, so that memory does not grow with the source."""
-    last = scalar(db, rows.row_id.max()) or 0
-    for start in range(0, last + 1, size):
+    last = scalar(db, rows.row_id.max()) or 1
+    for start in range(1, last + 1, size):
         yield fetch(db, rows.filter(rows.row_id >= start, rows.row_id < start + size))
 
 

@@ -1,7 +1,7 @@
 """Which polygon each point lies in.
 
 DuckDB's spatial join tests a point against every edge of a candidate polygon. Here points are
-bucketed on a grid, and each polygon is indexed once and tested against the buckets it overlaps.
+bucketed on a grid, and only those near an edge are each tested, against an indexed polygon.
 """
 
 import os
@@ -28,6 +28,9 @@ class Polygons:
         parts, owners = _parts(np.asarray(shapes, dtype=object))
         solid = shapely.area(parts) > 0
         parts, owners = parts[solid], owners[solid]
+        self.vertices, part = shapely.get_coordinates(parts, return_index=True)
+        self.is_edge = part[1:] == part[:-1]
+        """Whether a vertex leads to the next. A jump to a hole counts too, which costs only time."""
         is_large = shapely.get_num_coordinates(parts) > _STRIP_VERTICES
         strips = [
             (strip, box, owner)
@@ -43,7 +46,6 @@ class Polygons:
 
 class PointGrid:
     def __init__(self, x: Floats, y: Floats) -> None:
-        self._size = len(x)
         self._side = int(np.clip(np.sqrt(len(x) / 4), 1, 1024))
         # Cell edges follow the bulk of the points, so that a stray one does not stretch the grid.
         sample = np.stack([x[:: len(x) // 10_000 + 1], y[:: len(x) // 10_000 + 1]])
@@ -51,20 +53,49 @@ class PointGrid:
         low, high = np.quantile(sample, [0.001, 0.999], axis=1) if sample.size else np.zeros((2, 2))
         self._origin, self._scale = low, self._side / np.maximum(high - low, 1e-6)
         cells = self._cell(y, 1) * self._side + self._cell(x, 0)
-        self._order = np.sort(cells << 32 | np.arange(len(x))) & 0xFFFFFFFF  # a faster argsort
-        self._x, self._y = x[self._order], y[self._order]
-        self._starts = np.append(0, np.cumsum(np.bincount(cells, minlength=self._side**2)))
+        keys = np.sort(cells << 32 | np.arange(len(x)))  # a faster argsort
+        self._x, self._y, self._cells, self._order = x, y, keys >> 32, keys & 0xFFFFFFFF
 
     def locate(self, polygons: Polygons) -> Indices:
         """For each point, the first polygon that holds it, or `NOWHERE`."""
-        shape, start, count = self._runs(polygons.boxes)
+        # Along a row, cells that no edge parts have one answer, and their first point finds it.
+        crossed = self._crossed(polygons)
+        stretch = np.cumsum(crossed | np.append(True, crossed[:-1]), dtype=np.int32)
+        is_tested = crossed[self._cells] | (np.diff(stretch[self._cells], prepend=-1) > 0)
+        answers = self._test(polygons, self._order[is_tested], self._cells[is_tested])
+        found = np.empty_like(self._order)
+        found[self._order] = answers[np.cumsum(is_tested) - 1]
+        return found
+
+    def _crossed(self, polygons: Polygons) -> NDArray[np.bool_]:
+        """The cells that an edge's bounding box touches, and those that take missing points."""
+        side = self._side
+        x, y = (self._cell(polygons.vertices[:, axis], axis) for axis in (0, 1))
+        at = np.flatnonzero(polygons.is_edge & ((x[1:] != x[:-1]) | (y[1:] != y[:-1])))
+        left, right = np.sort([x[at], x[at + 1]], axis=0)
+        bottom, top = np.sort([y[at], y[at + 1]], axis=0)
+
+        def corners(*pairs: tuple[Indices, Indices]) -> Indices:
+            flat = np.concatenate([row * (side + 1) + column for row, column in pairs])
+            return np.bincount(flat, minlength=(side + 1) ** 2).reshape(side + 1, -1)
+
+        steps = corners((bottom, left), (top + 1, right + 1))
+        steps -= corners((bottom, right + 1), (top + 1, left))
+        crossed = steps.cumsum(axis=0).cumsum(axis=1)[:side, :side] > 0
+        crossed[y, x] = crossed[0] = crossed[:, 0] = True
+        return np.asarray(crossed.ravel())
+
+    def _test(self, polygons: Polygons, chosen: Indices, cells: Indices) -> Indices:
+        """The answer for each of some points, which are in order of their cells."""
+        all_x, all_y = self._x[chosen], self._y[chosen]
+        shape, start, count = self._runs(polygons.boxes, cells)
         # Each shape belongs to one task, as GEOS cannot share a prepared shape among threads.
         work = np.cumsum(np.bincount(shape, count + 20, len(polygons.shapes))) // _PAIRS_PER_TASK
         cuts = np.flatnonzero(np.diff(work[shape])) + 1
 
         def test(runs: Indices) -> tuple[Indices, Indices]:
             points, which = _expand(start[runs], count[runs]), np.repeat(shape[runs], count[runs])
-            x, y = self._x[points], self._y[points]
+            x, y = all_x[points], all_y[points]
             inside = (x >= polygons.boxes[:, 0][which]) & (x <= polygons.boxes[:, 2][which])
             points, which, x, y = points[inside], which[inside], x[inside], y[inside]
             used = polygons.shapes[np.unique(shape[runs])]
@@ -74,25 +105,25 @@ class PointGrid:
             return points[inside], polygons.owners[which[inside]]
 
         unset = np.iinfo(np.intp).max
-        best = np.full(self._size, unset)
+        best = np.full(len(chosen), unset)
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             for points, owners in pool.map(test, np.split(np.arange(len(shape)), cuts)):
                 np.minimum.at(best, points, owners)
-        found = np.empty_like(best)
-        found[self._order] = np.where(best == unset, NOWHERE, best)
-        return found
+        return np.where(best == unset, NOWHERE, best)
 
     def _cell(self, values: Floats, axis: int) -> NDArray[np.int64]:
         scaled = (values - self._origin[axis]) * self._scale[axis]
-        return np.asarray(np.fmin(np.fmax(scaled, 0), self._side - 1).astype(np.int64))
+        np.fmin(np.fmax(scaled, 0, out=scaled), self._side - 1, out=scaled)
+        return np.asarray(scaled.astype(np.int64))
 
-    def _runs(self, boxes: Floats) -> tuple[Indices, Indices, Indices]:
+    def _runs(self, boxes: Floats, cells: Indices) -> tuple[Indices, Indices, Indices]:
         """For each box and each grid row that it crosses, the run of points in its cells."""
+        starts = np.append(0, np.cumsum(np.bincount(cells, minlength=self._side**2)))
         left, bottom, right, top = (self._cell(boxes[:, i], i % 2) for i in range(4))
         shape = np.repeat(np.arange(len(boxes)), top - bottom + 1)
         row = _expand(bottom, top - bottom + 1) * self._side
-        start = self._starts[row + left[shape]]
-        count = self._starts[row + right[shape] + 1] - start
+        start = starts[row + left[shape]]
+        count = starts[row + right[shape] + 1] - start
         return shape[count > 0], start[count > 0], count[count > 0]
 
 

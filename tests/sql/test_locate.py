@@ -47,6 +47,14 @@ def test_a_huge_polygon_is_cut_up_without_moving_its_edges(seed):
     assert (locate(x, y, huge) == brute_force(x, y, huge)).all()
 
 
+@settings(max_examples=25)
+@given(st.lists(shapes, max_size=6))
+def test_agrees_where_most_cells_are_crossed_by_no_edge(polygons):
+    finely_drawn = shapely.segmentize(np.array(polygons, object), 0.05)
+    x, y = np.mgrid[-1:9:0.125, -1:9:0.125].reshape(2, -1)
+    assert (locate(x, y, finely_drawn) == brute_force(x, y, finely_drawn)).all()
+
+
 def test_missing_and_stray_points_are_nowhere():
     x, y = np.array([[np.nan, 0.5], [0.5, 0.5], [1e12, 0.5], [0.5, -np.inf]]).T
     assert locate(x, y, np.array([shapely.box(0, 0, 1, 1)])).tolist() == [-1, 0, -1, -1]
