@@ -16,9 +16,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from storage.arrays import Floats
 from storage.errors import IdentificationError
 
-Floats = NDArray[np.float64]
 Codes = NDArray[np.intp]
 
 MOST_COLUMNS = 3_000

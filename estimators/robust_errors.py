@@ -11,7 +11,8 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.spatial import KDTree
 
-from estimators.least_squares import Codes, Floats, Solution, dummies
+from estimators.least_squares import Codes, Solution, dummies
+from storage.arrays import Floats
 from storage.errors import IdentificationError
 
 Kernel = Literal["bartlett", "uniform"]

@@ -5,8 +5,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
-from flows import geography, sources
+from flows import sources
 from flows.analysis import Analysis
+from flows.parts import geography
 from flows.policy import Policy
 from flows.steps import AnalysisStep, Step, in_order
 from flows.study import Study

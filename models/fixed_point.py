@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from storage.arrays import Floats
+
 T = TypeVar("T")
 
 _MEMORY = 30

@@ -10,7 +10,8 @@ import shapely
 
 from sql import engine
 from sql.land import EXCLUSION, TREATED, ZONE_GROUP
-from sql.locate import NOWHERE, Floats, PointGrid, Polygons, Shapes, locate
+from sql.locate import NOWHERE, PointGrid, Polygons, locate
+from storage.arrays import Floats, Shapes
 from storage.tables import ROW_ID, Column, Table
 from storage.warehouse import Warehouse
 

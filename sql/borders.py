@@ -14,7 +14,7 @@ import pandas as pd
 import shapely
 from shapely import Geometry
 
-from sql.locate import Shapes
+from storage.arrays import Shapes
 from storage.tables import GEOMETRY, Column, Table
 
 _SIDE = Column("treated", "BOOLEAN", "True on the treated side, false on the control side.")

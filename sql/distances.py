@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 
 from sql import engine
 from sql.land import EXCLUSION, TREATED
-from sql.locate import NOWHERE, Floats, Shapes, locate
+from sql.locate import NOWHERE, locate
+from storage.arrays import Floats, Shapes
 from storage.tables import ROW_ID, Column, Table
 from storage.warehouse import Warehouse
 

@@ -12,9 +12,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Shapes = NDArray[np.object_]
+from storage.arrays import Floats, Indices, Shapes
 
 NOWHERE = -1
 _STRIP_VERTICES = 2_000
@@ -30,7 +28,7 @@ class Polygons:
         parts, owners = parts[solid], owners[solid]
         self.vertices, part = shapely.get_coordinates(parts, return_index=True)
         self.is_edge = part[1:] == part[:-1]
-        """Whether a vertex leads to the next. A jump to a hole counts too, which costs only time."""
+        """Whether a vertex leads to the next. A jump to a hole counts too, at no risk."""
         is_large = shapely.get_num_coordinates(parts) > _STRIP_VERTICES
         strips = [
             (strip, box, owner)
@@ -141,8 +139,9 @@ def _expand(starts: Indices, counts: Indices) -> Indices:
 def _parts(shapes: Shapes) -> tuple[Shapes, Indices]:
     """Like `shapely.get_parts`, but without copying the shapes that have only one."""
     is_whole = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
-    parts, owners = shapely.get_parts(np.where(is_whole, None, shapes), return_index=True)
-    return np.append(shapes[is_whole], parts), np.append(np.flatnonzero(is_whole), owners)
+    parts, owners = shapely.get_parts(shapes[~is_whole], return_index=True)
+    owners = np.append(np.flatnonzero(is_whole), np.flatnonzero(~is_whole)[owners])
+    return np.append(shapes[is_whole], parts), owners
 
 
 def _rings(polygon: shapely.Polygon) -> tuple[Floats, Indices]:

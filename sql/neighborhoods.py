@@ -11,8 +11,8 @@ import shapely
 from estimators.periods import Calendar
 from sql import assignment, borders, engine
 from sql.assignment import shapes_of
-from sql.locate import Shapes
 from sql.periods import period_index
+from storage.arrays import Shapes
 from storage.errors import InputError
 from storage.ingest.shapes import polygonal
 from storage.warehouse import Warehouse

@@ -4,11 +4,11 @@ import ibis
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.spatial import KDTree
 
 from sql import engine
 from sql.assignment import shapes_of
-from sql.locate import NOWHERE, Floats, locate
+from sql.locate import NOWHERE, locate
+from storage.arrays import Floats
 from storage.errors import InputError
 from storage.tables import Column, Table
 from storage.warehouse import Warehouse
@@ -45,8 +45,8 @@ def area_traits(
     traits = pd.DataFrame({"area": places.id})
     for name, features in (("centre_m", centre), ("ramp_m", ramps)):
         if features is not None:
-            targets = KDTree(_centroids(shapes_of(db, features)))
-            traits[name] = targets.query(_centroids(shapes), p=1)[0]
+            targets = _centroids(shapes_of(db, features))
+            traits[name] = _nearest(targets, _centroids(shapes), norm=1)
     if urban_extent is not None:
         if not (extent := shapely.union_all(shapes_of(db, urban_extent))).area:
             raise InputError("`traits.urban_extent` has no polygons. Name a source that has.")
@@ -59,6 +59,12 @@ def area_traits(
     return traits
 
 
+def _nearest(targets: Floats, points: Floats, norm: int) -> Floats:
+    from scipy.spatial import KDTree  # slow to import, and most studies ask for no traits
+
+    return np.asarray(KDTree(targets).query(points, p=norm)[0])
+
+
 def _centroids(shapes: object) -> Floats:
     return np.asarray(shapely.get_coordinates(shapely.centroid(shapes)))
 
@@ -68,5 +74,5 @@ def _distance_to_other_status(parcels: pd.DataFrame) -> Floats:
     distance_m = np.full(len(points), np.nan)
     if treated.any() and not treated.all():
         for side in (treated, ~treated):
-            distance_m[side] = KDTree(points[~side]).query(points[side])[0]
+            distance_m[side] = _nearest(points[~side], points[side], norm=2)
     return distance_m

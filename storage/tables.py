@@ -12,6 +12,8 @@ class Column:
     comment: str
     compresses: bool = True
     """False where values seldom repeat, and trying to compress them would double the load time."""
+    computed: str | None = None
+    """SQL that gives its value when it is read, so that it need not be stored."""
 
 
 @dataclass(frozen=True)

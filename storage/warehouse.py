@@ -114,10 +114,7 @@ class Warehouse:
         """Create a table empty, in place of any earlier one."""
         path = path or table.path
         self._claim(path)
-        columns = ", ".join(
-            f"{quote(c.name)} {c.type}{'' if c.compresses else ' USING COMPRESSION uncompressed'}"
-            for c in table.columns
-        )
+        columns = ", ".join(map(_definition, table.columns))
         self.con.execute(f"CREATE OR REPLACE TABLE {qualified(path)} ({columns})")
         self._describe("TABLE", path, table.comment, _comments(table.columns))
 
@@ -220,6 +217,13 @@ class Warehouse:
             for name, text in columns.items()
         ]
         self.con.execute(";".join(statements))
+
+
+def _definition(column: Column) -> str:
+    definition = f"{quote(column.name)} {column.type}"
+    if column.computed:
+        return f"{definition} AS ({column.computed})"
+    return definition if column.compresses else f"{definition} USING COMPRESSION uncompressed"
 
 
 def _comments(columns: Sequence[Column]) -> dict[str, str]:

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from models.land_use.sets import Floats
+from storage.arrays import Floats
 from storage.errors import InputError, listing
 from storage.notes import Note
 

@@ -5,7 +5,8 @@ import numpy as np
 from estimators.land_use.columns import Columns
 from models.land_use.arrays import rake, ratio, shares
 from models.land_use.base_year import refuse
-from models.land_use.sets import Floats, Sets, each
+from models.land_use.sets import Sets, each
+from storage.arrays import Floats
 from storage.errors import InputError
 
 

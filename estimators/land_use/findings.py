@@ -13,7 +13,8 @@ from estimators.land_use.preparation import Prepared
 from models.land_use.arrays import ratio
 from models.land_use.dynamics import Period, Scenario
 from models.land_use.parameters import Parameters
-from models.land_use.sets import Floats, Sets
+from models.land_use.sets import Sets
+from storage.arrays import Floats
 from storage.notes import Note
 from storage.results import Findings
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
 
 from estimators.land_use import counts
 from estimators.land_use import zones as grouping
@@ -16,11 +15,10 @@ from estimators.land_use.stocks import Stocks
 from estimators.land_use.zones import Zones
 from models.land_use.arrays import ratio, shares
 from models.land_use.base_year import BaseYear, refuse, require_few
-from models.land_use.sets import Floats, Sets, each
+from models.land_use.sets import Sets, each
+from storage.arrays import Floats, Shapes
 from storage.errors import InputError, listing, suggest
 from storage.notes import Exclusion, Note
-
-Shapes = NDArray[np.object_]
 
 
 @dataclass(frozen=True)

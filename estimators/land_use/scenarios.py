@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from models.land_use.base_year import BaseYear
 from models.land_use.dynamics import CHANGEABLE, Scenario
-from models.land_use.sets import Flags, Floats, Growth, Sets, Weight, each, require_known
+from models.land_use.sets import Growth, Sets, Weight, each, require_known
+from storage.arrays import Floats, Mask
 from storage.errors import InputError, listing
 from storage.notes import Note
 from storage.settings import OneOrMore, Settings
@@ -29,7 +30,7 @@ class Rule(Settings):
     rings: OneOrMore = ()
     zones: OneOrMore = ()
 
-    def cells(self, sets: Sets, zones: list[str], rings: list[str]) -> Flags:
+    def cells(self, sets: Sets, zones: list[str], rings: list[str]) -> Mask:
         require_known(self.rings, rings, "`rings`", "a ring")
         require_known(self.zones, zones, "`zones`", "a zone")
         here = np.isin(rings, self.rings) | np.isin(zones, self.zones)
@@ -101,7 +102,7 @@ class ScenarioKeys(Demography):
         require_known(self.building_tastes, sets.homes, "`building_tastes`", "a type of housing")
         self.amend(np.ones((len(years), len(sets.household_types))), sets, years)
 
-    def zoning(self, base: BaseYear, sets: Sets, rings: list[str]) -> Flags:
+    def zoning(self, base: BaseYear, sets: Sets, rings: list[str]) -> Mask:
         allowed = np.array(base.allowed, dtype=bool)
         for rules, verdict in ((self.ban, False), (self.allow, True)):
             for rule in rules:

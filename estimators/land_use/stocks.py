@@ -9,7 +9,8 @@ from estimators.land_use.columns import Columns
 from estimators.land_use.zones import Zones
 from models.land_use.arrays import ratio, shares
 from models.land_use.base_year import refuse
-from models.land_use.sets import Flags, Floats, Sets, each
+from models.land_use.sets import Sets, each
+from storage.arrays import Floats, Mask
 from storage.errors import listing
 from storage.notes import Note
 
@@ -124,7 +125,7 @@ class Stocks:
             self.columns.assumed(what, "Occupants' spending over the floorspace that they occupy")
         return rent
 
-    def allowed(self) -> Flags:
+    def allowed(self) -> Mask:
         """[i, k]: true where any of a zone's areas allows the type."""
         names = [f"allowed_{name}" for name in self.sets.building_types]
         given = {name: self.columns.one(name) for name in names}
@@ -146,6 +147,6 @@ class Stocks:
         found = ratio(floorspace, 1e6 * self.zones.sum(under))
         return np.where(found > 0, found, usual)
 
-    def _warn(self, where: Flags, what: str) -> None:
+    def _warn(self, where: Mask, what: str) -> None:
         if named := [zone for zone, is_so in zip(self.zones.names, where, strict=True) if is_so]:
             self.columns.notes.append(Note(f"In zone(s) {listing(named)}, {what}."))

@@ -13,7 +13,7 @@ from estimators.land_use.columns import Columns
 from estimators.market.contiguity import bridges, contiguity
 from estimators.market.skater import skater
 from models.land_use.arrays import ratio
-from models.land_use.sets import Floats, Indices
+from storage.arrays import Floats, Indices
 from storage.errors import InputError, listing
 from storage.ids import UNMATCHED, positions
 from storage.notes import Exclusion, Note

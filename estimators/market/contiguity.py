@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from estimators.market.skater import Indices
-from models.market.equations import Floats
+from storage.arrays import Floats, Indices
 from storage.errors import InputError
 
 

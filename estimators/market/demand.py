@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.market.two_stage import PanelFit, PanelRegression
-from models.market.equations import Floats, Nests, log_shares
+from models.market.equations import Nests, log_shares
 from models.market.equilibrium import solve
 from models.market.market import Fundamentals, Market, Parameters
+from storage.arrays import Floats
 from storage.errors import IdentificationError
 
 

@@ -13,8 +13,9 @@ from estimators.market import demand
 from estimators.market.demand import WHOLE, DemandEquation, Sample
 from estimators.market.two_stage import PanelFit
 from models.market.decomposition import Decomposition, calibrate, decompose
-from models.market.equations import Floats, Nests
+from models.market.equations import Nests
 from models.market.market import Market, Parameters, demand_fault, floats
+from storage.arrays import Floats
 from storage.errors import ConvergenceError, IdentificationError, InputError
 
 

@@ -9,8 +9,8 @@ import shapely
 
 from estimators import tidy
 from estimators.market.contiguity import bridges
-from estimators.market.skater import LEFT_OUT, Indices, nests, skater
-from models.market.equations import Floats
+from estimators.market.skater import LEFT_OUT, nests, skater
+from storage.arrays import Floats, Indices
 from storage.errors import InputError, listing
 from storage.notes import Exclusion, Note
 from storage.results import Findings

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from models.market.equations import Floats, Mask
 from models.market.equilibrium import solve
 from models.market.market import Fundamentals, Parameters
+from storage.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,13 @@ from numbers import Integral
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from models.market.equations import Floats
 from models.market.market import floats
+from storage.arrays import Floats, Indices
 from storage.errors import InputError
-
-Indices = NDArray[np.intp]
 
 LEFT_OUT = -1
 _ROUNDING = 1e-9

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from estimators.least_squares import dummies
-from models.market.equations import Floats, Mask
+from storage.arrays import Floats, Mask
 from storage.errors import IdentificationError
 
 WEAK = 10

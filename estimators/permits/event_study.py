@@ -13,9 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from estimators.inference import WaldTest, wald_test
+from storage.arrays import Floats
 from storage.errors import IdentificationError, InputError, listing
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from estimators.least_squares import Floats, codes, dummies, singletons
+from estimators.least_squares import codes, dummies, singletons
 from estimators.periods import Calendar
 from estimators.prices.design import is_numeric
 from estimators.prices.did import Sample, treated_by_period
 from estimators.prices.effects import Effects, Errors, estimate
+from storage.arrays import Floats
 from storage.errors import IdentificationError
 
 

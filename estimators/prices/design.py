@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from estimators.least_squares import Floats, codes, dummies
+from estimators.least_squares import codes, dummies
+from storage.arrays import Floats
 from storage.errors import InputError, listing, suggest
 
 Outcome = Literal["price_per_area", "log_price_per_area", "price", "log_price"]

@@ -10,9 +10,10 @@ from scipy import sparse, stats
 
 from estimators import robust_errors
 from estimators.inference import WaldTest, wald_test
-from estimators.least_squares import Codes, Floats, Solution, codes, least_squares
+from estimators.least_squares import Codes, Solution, codes, least_squares
 from estimators.prices.design import require
 from estimators.robust_errors import Kernel
+from storage.arrays import Floats
 from storage.errors import IdentificationError, InputError
 
 ErrorKind = Literal["cluster", "conley", "wild_bootstrap"]

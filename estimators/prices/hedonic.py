@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from estimators.least_squares import Codes, Floats, Solution, codes, dummies, least_squares
+from estimators.least_squares import Codes, Solution, codes, dummies, least_squares
 from estimators.prices.design import Outcome, aligned, is_log, outcome_of, require, trait_columns
+from storage.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
-from estimators.least_squares import Floats, least_squares
+from estimators.least_squares import least_squares
 from estimators.prices.effects import Block
+from storage.arrays import Floats
 from storage.errors import ConvergenceError
 
 

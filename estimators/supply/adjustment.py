@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from estimators.least_squares import Codes, Floats, Solution, codes, dummies, least_squares
+from estimators.least_squares import Codes, Solution, codes, dummies, least_squares
 from estimators.supply.traits import design
+from storage.arrays import Floats
 from storage.errors import IdentificationError
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from estimators.least_squares import Floats
+from storage.arrays import Floats
 from storage.errors import InputError
 
 _ROUNDING = 1e-9

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from estimators.least_squares import Floats
 from estimators.supply.traits import design
+from storage.arrays import Floats
 from storage.errors import ConvergenceError, IdentificationError
 
 

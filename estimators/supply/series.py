@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from estimators.least_squares import Floats
 from models.supply.plans import Process
+from storage.arrays import Floats
 from storage.errors import IdentificationError, InputError
 
 _AHEAD, _LAGS = 8, 4

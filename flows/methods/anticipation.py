@@ -14,9 +14,9 @@ from estimators.prices.anticipation import land_prices, sales_counts
 from estimators.prices.design import outcome_of
 from estimators.prices.did import Sample
 from estimators.prices.effects import Effects
-from flows import geography
 from flows.analysis import Tables
-from flows.sales import EffectOnSales
+from flows.parts import geography
+from flows.parts.sales import EffectOnSales
 from flows.steps import Step
 from sql import engine
 from sql import sales as queries

@@ -16,9 +16,9 @@ from estimators.prices import terms
 from estimators.prices.design import outcome_of
 from estimators.prices.did import Sample
 from estimators.prices.specs import EFFECT_BY_INDEX, NAMED, Study, ring_name, ring_of
-from flows import borders, geography
 from flows.analysis import Tables
-from flows.sales import EffectOnSales
+from flows.parts import borders, geography
+from flows.parts.sales import EffectOnSales
 from flows.steps import Step
 from sql import engine
 from sql import sales as queries

@@ -12,20 +12,21 @@ import pandas as pd
 from pydantic import Discriminator, Field, Tag, model_validator
 from scipy.spatial.distance import cdist
 
-from flows import city_results as results
 from flows.analysis import Analysis, Tables
-from flows.city_locations import BuiltLocations
-from flows.city_scenarios import Change, Locations, Scenario
+from flows.parts import city_results as results
+from flows.parts.city_locations import BuiltLocations
+from flows.parts.city_scenarios import Change, Locations, Scenario
 from flows.steps import Step
 from flows.study_file import NAME, NAME_RULE
 from models.city.city import City
-from models.city.equations import Floats, Parameters
+from models.city.equations import Parameters
 from models.city.equilibrium import MAX_ITERATIONS, TOLERANCE
 from models.city.inversion import Model, invert
 from models.city.outcomes import Equilibrium
 from sql.city import FUNDAMENTALS, PLACES, with_other_columns
 from sql.commutes import centres_km, read_areas
 from sql.trips import as_matrix
+from storage.arrays import Floats
 from storage.errors import ConvergenceError, InputError, listing
 from storage.notes import Exclusion, Note
 from storage.results import Findings

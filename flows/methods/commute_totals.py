@@ -10,7 +10,7 @@ import pandas as pd
 
 from estimators import tidy
 from flows.analysis import Analysis, Tables
-from flows.commutes import Commuting, workers_between_areas
+from flows.parts.commutes import Commuting, workers_between_areas
 from flows.steps import Step
 from sql import commutes, engine
 from sql.workplaces import TOTALS

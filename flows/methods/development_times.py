@@ -16,8 +16,8 @@ from estimators.supply import times
 from estimators.supply.adjustment import share_with_local_builders
 from estimators.supply.spells import COMPLETED, MISSING, OPEN, spells
 from estimators.supply.tables import BALANCE, CURVES, PROJECTS, REGION_TIMES, REGIONS, STAGES
-from flows import geography
 from flows.analysis import Analysis, Tables
+from flows.parts import geography
 from flows.steps import Step
 from sql import engine
 from sql import supply as queries

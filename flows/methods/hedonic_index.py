@@ -15,9 +15,9 @@ from estimators import tidy
 from estimators.periods import Calendar, Frequency
 from estimators.prices.design import Outcome
 from estimators.prices.hedonic import HedonicIndex, area_period_prices, area_prices
-from flows import geography
 from flows.analysis import Tables
-from flows.sales import SalesAnalysis
+from flows.parts import geography
+from flows.parts.sales import SalesAnalysis
 from flows.steps import Step
 from sql import engine
 from sql import sales as queries

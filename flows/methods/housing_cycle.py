@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from estimators import tidy
 from flows.analysis import Tables
-from flows.regions import REGION_SUPPLY, Regions, RegionsAnalysis
+from flows.parts.regions import REGION_SUPPLY, Regions, RegionsAnalysis
 from models.supply.cycle import Responses, local_responses, two_region_responses
 from models.supply.parameters import LocalEconomy, MonetaryUnion
 from storage.errors import InputError, LotlineError, listing

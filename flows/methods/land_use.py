@@ -17,8 +17,8 @@ from estimators.land_use.evidence import Evidence, assemble
 from estimators.land_use.findings import Path, Tabulator
 from estimators.land_use.preparation import Prepared, prepare
 from estimators.land_use.scenarios import Demography, ScenarioKeys
-from flows import commutes
 from flows.analysis import Analysis, Tables
+from flows.parts import commutes
 from flows.steps import Derived, Step, derive
 from models.land_use.base_year import BaseYear
 from models.land_use.calibration import calibrate

@@ -17,9 +17,9 @@ from estimators.market.panel import market_panel
 from estimators.market.sales import Sales
 from estimators.market.tables import MARKET_AREAS, MARKET_CELLS, MARKET_PAIRS
 from estimators.periods import Calendar, Frequency
-from flows import borders, geography
 from flows.analysis import Tables
-from flows.sales import SalesAnalysis
+from flows.parts import borders, geography
+from flows.parts.sales import SalesAnalysis
 from flows.steps import Step
 from sql import engine, markets
 from sql.assignment import OUTSIDE_AREAS

@@ -20,8 +20,8 @@ from estimators.market.neighborhoods import (
     Targets,
     neighborhoods,
 )
-from flows import geography
 from flows.analysis import Analysis, Tables
+from flows.parts import geography
 from flows.steps import Step
 from sql import neighborhoods as queries
 from sql.assignment import Sides

@@ -12,12 +12,12 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from estimators import tidy
-from estimators.periods import Calendar, Frequency
+from estimators.periods import Calendar, Frequency, Period
 from estimators.permits import specs
 from estimators.permits.specs import COVARIANCE
 from estimators.permits.terms import Spec
-from flows import geography
 from flows.analysis import Analysis, Tables
+from flows.parts import geography
 from flows.steps import Derived, Step, derive
 from sql import engine, panels
 from sql.traits import TRAITS, area_traits
@@ -44,7 +44,6 @@ AREA_PERMITS = Table(
     ),
 )
 
-Period = int | str
 FurtherSpec = Literal["by_type", "by_group", "area_period", "poisson", "trend_break"]
 
 

@@ -11,11 +11,11 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from estimators import tidy
-from estimators.periods import Calendar
+from estimators.periods import Calendar, Period
 from estimators.supply import price_growth
 from flows.analysis import Tables
-from flows.calibration import OFF_PLAN, Calibration
-from flows.regions import REGION_SUPPLY, Regions, RegionsAnalysis, by_key
+from flows.parts.regions import REGION_SUPPLY, Regions, RegionsAnalysis, by_key
+from flows.parts.theta_calibration import OFF_PLAN, Calibration
 from flows.steps import Step
 from models.supply.elasticity import completions_elasticity, horizon_elasticity
 from models.supply.parameters import Technology
@@ -29,7 +29,6 @@ from storage.warehouse import Warehouse
 if TYPE_CHECKING:
     from flows.plan import Plan
 
-Period = int | str
 
 _MONTHS = Calendar("month")
 

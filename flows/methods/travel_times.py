@@ -11,8 +11,8 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from estimators import tidy
-from flows import commutes
 from flows.analysis import Analysis, Tables
+from flows.parts import commutes
 from flows.steps import Step
 from models.city.travel import Cleaning, TravelTimes, travel_times
 from sql import commutes as queries

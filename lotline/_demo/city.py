@@ -16,7 +16,7 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-Floats = NDArray[np.float64]
+from storage.arrays import Floats
 
 CRS = "EPSG:32740"
 CENTRE = np.array([500_000.0, 6_100_000.0])

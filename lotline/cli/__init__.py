@@ -1,5 +1,8 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
+import io
 import logging
 import os
 import sys
@@ -39,6 +42,11 @@ def _options(
 
 
 def main() -> None:
+    # The libraries make a million objects that last to the end, and are not worth searching.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks a character
     try:
         app()
     except LotlineError as error:

@@ -7,7 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.city.equations import Floats, Mask, Parameters, require_between
+from models.bounds import require
+from models.city.equations import Parameters
+from storage.arrays import Floats, Mask
 from storage.errors import InputError, listing, suggest
 from storage.ids import UNMATCHED, positions
 
@@ -46,11 +48,11 @@ class Network:
         return replace(self, minutes=_pairs("minutes", minutes, self.ids), time_factor=1.0)
 
     def scaled(self, time_factor: float) -> Self:
-        require_between("time_factor", time_factor, 0, np.inf)
+        require("time_factor", time_factor, "(0, inf)")
         return replace(self, time_factor=self.time_factor * time_factor)
 
     def at_speed(self, speed_kmh: float) -> Self:
-        require_between("speed_kmh", speed_kmh, 0, np.inf)
+        require("speed_kmh", speed_kmh, "(0, inf)")
         if self.km is None:
             raise InputError("`speed_kmh` needs the distances between places. Give `km`.")
         return replace(self, minutes=self.km, time_factor=60 / speed_kmh)

@@ -2,16 +2,11 @@
 
 from dataclasses import dataclass
 from math import gamma as gamma_function
-from math import inf
-from numbers import Real
 
 import numpy as np
-from numpy.typing import NDArray
 
-from storage.errors import InputError
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from models.bounds import require
+from storage.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,27 +34,17 @@ class Parameters:
 
     def __post_init__(self) -> None:
         for name in ("gamma", "alpha"):
-            require_between(name, getattr(self, name), 0, 1)
-        require_between("eta", self.eta, 0.02, 1)
-        require_between("epsilon", self.epsilon, 1, inf)
+            require(name, getattr(self, name), "(0, 1)")
+        require("eta", self.eta, "(0.02, 1)")
+        require("epsilon", self.epsilon, "(1, inf)")
         for name in ("kappa", "rho", "delta"):
-            require_between(name, getattr(self, name), 0, inf, may_be_low=True)
-        require_between("chi", self.chi, -1, 1)
-        require_between("lambda", self.lambda_, -1, 1)
+            require(name, getattr(self, name), "[0, inf)")
+        require("chi", self.chi, "(-1, 1)")
+        require("lambda", self.lambda_, "(-1, 1)")
 
     @property
     def has_spillovers(self) -> bool:
         return bool(self.chi or self.lambda_)
-
-
-def require_between(
-    name: str, value: object, low: float, high: float, *, may_be_low: bool = False
-) -> None:
-    number = float(value) if isinstance(value, Real) else np.nan
-    if not (low < number < high or (may_be_low and number == low)):
-        bounds = f"{'at least' if may_be_low else 'above'} {low:g}"
-        bounds += f" and below {high:g}" if high < inf else ""
-        raise InputError(f"`{name}` must be a number {bounds}, but is {value!r}.")
 
 
 def log_home_term(p: Parameters, X: Floats, qR: Floats) -> Floats:

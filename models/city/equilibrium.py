@@ -8,20 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
-from threadpoolctl import ThreadpoolController
 
+from models.blas import one_blas_thread
+from models.bounds import require
 from models.city import equations as eq
 from models.city.city import Network, Places
-from models.city.equations import Floats, Mask, Parameters, require_between
+from models.city.equations import Parameters
 from models.city.outcomes import Allocation, Equilibrium
 from models.fixed_point import Trial, iterate
+from storage.arrays import Floats, Mask
 from storage.errors import ConvergenceError, InputError, listing
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 5000
 _CACHED_CELLS = 250_000
-_THREADS = ThreadpoolController()
-"""On blocks that small, BLAS's threads spend longer waiting for one another than working."""
 _SETTLED = 1e-3
 """With spillovers, the residual at which plain steps have chosen the equilibrium."""
 
@@ -54,7 +54,7 @@ class Fundamentals:
             where = self.work_amenity > 0 if name == "productivity" else self.in_use
             object.__setattr__(self, name, places.needed(name, getattr(self, name), where))
         for name in ("phi", "population"):
-            require_between(name, getattr(self, name), 0, np.inf)
+            require(name, getattr(self, name), "(0, inf)")
 
     @property
     def in_use(self) -> Mask:
@@ -81,14 +81,14 @@ def solve(
     Without spillovers it is unique, and `start` affects only the time taken. With them, it is
     the one to which the city adjusts from `start`.
     """
-    require_between("tolerance", tolerance, 0, 1)
+    require("tolerance", tolerance, "(0, 1)")
     if welfare is not None:
-        require_between("welfare", welfare, 0, np.inf)
+        require("welfare", welfare, "(0, inf)")
     if start is not None and len(start.jobs) != len(fundamentals.limit):
         raise InputError("`start` has another number of places. Use an equilibrium of this city.")
     system = _System(fundamentals, welfare)
     settled = _SETTLED if fundamentals.parameters.has_spillovers else np.inf
-    with np.errstate(all="ignore"), _THREADS.limit(limits=1, user_api="blas"):
+    with np.errstate(all="ignore"), one_blas_thread():
         first = system.first(start)
         point, last, count = iterate(system.attempt, first, tolerance, max_iterations, settled)
         if not last.residual <= tolerance:

@@ -6,12 +6,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from models.bounds import require
 from models.city import equations as eq
 from models.city.city import City, Network, Places
-from models.city.equations import Floats, Mask, Parameters, require_between
+from models.city.equations import Parameters
 from models.city.equilibrium import MAX_ITERATIONS, TOLERANCE, Fundamentals, Start, solve
 from models.city.outcomes import Equilibrium, summary
 from models.fixed_point import Trial, iterate
+from storage.arrays import Floats, Mask
 from storage.errors import ConvergenceError, InputError, listing
 
 _BALANCE = 1e-12
@@ -82,7 +84,7 @@ def invert(
     max_iterations: int = MAX_ITERATIONS,
 ) -> Model:
     """Equations 19 to 23. Amenities, and inferred wages, have a geometric mean of one."""
-    require_between("utilisation", utilisation, 0, 1)
+    require("utilisation", utilisation, "(0, 1)")
     with np.errstate(all="ignore"):
         given, count, residual = _recover(
             city, parameters or Parameters(), utilisation, max_iterations
@@ -154,7 +156,7 @@ def _limits(
     p: Parameters, qR: Floats, qW: Floats, land: Floats, floorspace: Floats, utilisation: float
 ) -> tuple[float, Floats]:
     """A place uses the share 1 - floorspace / Z of its limit. The least such share fixes phi."""
-    require_between("utilisation", utilisation, 0, 1)
+    require("utilisation", utilisation, "(0, 1)")
     per_phi = eq.unlimited_supply(p, 1, qR, qW, land)
     phi = float(np.nanmax(floorspace / per_phi) / (1 - utilisation))
     return phi, eq.implied_limit(phi * per_phi, floorspace)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.city import equations as eq
-from models.city.equations import Floats, Parameters
+from models.city.equations import Parameters
+from storage.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True)

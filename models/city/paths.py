@@ -7,13 +7,10 @@ from functools import partial
 import numpy as np
 from joblib import effective_n_jobs
 from joblib.externals.loky import ProcessPoolExecutor
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from models.city.equations import Floats
-
-Indices = NDArray[np.intp]
+from storage.arrays import Floats, Indices
 
 _WORTH_PROCESSES = 2e8
 """Sources times links: a few seconds of work, against the second that processes take to start."""

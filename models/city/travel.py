@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from models.bounds import require
 from models.city.city import Places, numbers
-from models.city.equations import Floats, Mask, require_between
-from models.city.paths import Indices, Links, shortest_paths
+from models.city.paths import Links, shortest_paths
+from storage.arrays import Floats, Indices, Mask
 from storage.errors import InputError, listing
 
 
@@ -27,11 +28,11 @@ class Cleaning:
 
     def __post_init__(self) -> None:
         slowest = self.min_speed_kmh or 0
-        require_between("min_speed_kmh", slowest, 0, np.inf, may_be_low=True)
+        require("min_speed_kmh", slowest, "[0, inf)")
         if self.max_speed_kmh is not None:
-            require_between("max_speed_kmh", self.max_speed_kmh, slowest, np.inf)
+            require("max_speed_kmh", self.max_speed_kmh, f"({slowest}, inf)")
         if self.mean_speed_kmh is not None:
-            require_between("mean_speed_kmh", self.mean_speed_kmh, 0, np.inf)
+            require("mean_speed_kmh", self.mean_speed_kmh, "(0, inf)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -180,7 +181,7 @@ def _checked(
     if len({c.shape for c in columns if c.ndim}) != 1 or max(c.ndim for c in columns) > 1:
         raise InputError(f"{listing(given)} must be lists of one length.")
     i, j, times, people = np.broadcast_arrays(*columns)
-    require_between("areas", areas, 0, np.inf)
+    require("areas", areas, "(0, inf)")
     if not np.isin(np.append(i, j), np.arange(areas)).all():
         raise InputError(f"`origin` and `destination` must be whole numbers from 0 to {areas - 1}.")
     for name, values in (("minutes", times), ("workers", people)):

@@ -1,11 +1,12 @@
 """Arithmetic for tables in which some cells are empty, and must stay so."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.land_use.sets import Floats
+from storage.arrays import Floats
 from storage.errors import IdentificationError
 
 _TOLERANCE, _MOST_SWEEPS = 1e-12, 20_000
@@ -27,7 +28,7 @@ def log(values: Floats) -> Floats:
     return np.asarray(np.log(values, out=np.full(values.shape, -np.inf), where=values > 0))
 
 
-def rake(seed: Floats, margins: Mapping[tuple[int, ...], Floats], what: str) -> Floats:
+def rake(seed: Floats, margins: Mapping[Any, Floats], what: str) -> Floats:
     """Scale a table until its sums match. Each margin's key lists the axes that it keeps."""
     table = seed.copy()
     for _ in range(_MOST_SWEEPS):

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from models.land_use.sets import Flags, Floats, Sets
+from models.land_use.sets import Sets
+from storage.arrays import Floats, Mask
 from storage.errors import InputError, listing
 
 MOST_ZONES = 400
@@ -41,7 +42,7 @@ class BaseYear:
     """By building type, if floor-area ratios differ among zones."""
     other_land: Floats | None = None
     """Square metres in each further use, such as parks, that counts in the mix."""
-    allowed: Flags | None = None
+    allowed: Mask | None = None
     """The building types that zoning allows; by default all."""
     commutes: Floats | None = None
     """Workers from each zone to each. They are scaled to match households and jobs."""
@@ -69,11 +70,11 @@ class BaseYear:
             (list(sets.household_types), self.households, "households of type"),
             (sets.employers, self.jobs, "jobs in"),
         ):
-            if absent := [n for n, some in zip(names, counts.any(axis=0), strict=True) if not some]:
+            if absent := [names[at] for at in np.flatnonzero(~counts.any(axis=0))]:
                 raise InputError(
                     f"No zone has {what} {listing(absent)}. Count some, or drop it from the set."
                 )
-        lived_in, worked_in = self.households.any(axis=1), self.jobs.any(axis=1)
+        lived_in, worked_in = self.households.sum(axis=1) > 0, self.jobs.sum(axis=1) > 0
         occupied = (self.dwellings > 0) & lived_in[:, None]
         housing = self.floorspace[:, sets.is_housing] > 0
         premises = self.floorspace[:, ~sets.is_housing] > 0
@@ -99,10 +100,9 @@ def require_few(zones: Sequence[str]) -> None:
         raise InputError("Two zones have the same name. Rename one.")
 
 
-def refuse(zones: Sequence[str], wrong: Flags, problem: str) -> None:
+def refuse(zones: Sequence[str], wrong: Mask | np.bool_, problem: str) -> None:
     """Name the zones, if any, of which something is wrong."""
-    if wrong.any():
-        named = [zone for zone, bad in zip(zones, wrong, strict=True) if bad]
+    if named := [zones[int(at)] for at in np.flatnonzero(wrong)]:
         raise InputError(
             f"{'Each of zones' if len(named) > 1 else 'Zone'} {listing(named)} {problem}"
         )

@@ -12,7 +12,8 @@ from models.land_use.arrays import ratio, shares
 from models.land_use.calibration import Calibrated
 from models.land_use.economy import Economy, Prices, Region, State
 from models.land_use.markets import Activity, Equilibrium, clear_markets
-from models.land_use.sets import Flags, Floats, each, require_known
+from models.land_use.sets import each, require_known
+from storage.arrays import Floats, Mask
 from storage.errors import ConvergenceError, InputError
 
 CHANGEABLE = ("mix_taste", "jobs_taste", "moving_cost", "commute_distaste", "diffusion_decay")
@@ -23,7 +24,7 @@ CHANGEABLE = ("mix_taste", "jobs_taste", "moving_cost", "commute_distaste", "dif
 class Scenario:
     """What changes, by surprise, once the base year's markets have cleared."""
 
-    allowed: Flags | None = None
+    allowed: Mask | None = None
     """[zone, building type]: what may be built."""
     minutes: Floats | None = None
     """[zone, zone], one way."""
@@ -116,7 +117,7 @@ def under(economy: Economy, scenario: Scenario) -> Economy:
     region = replace(
         region,
         parameters=region.parameters.changed(scenario.parameters),
-        allowed=_instead("allowed", scenario.allowed, region.allowed * 1.0) > 0,
+        allowed=_instead("allowed", scenario.allowed, region.allowed.astype(float)) > 0,
         minutes=_instead("minutes", scenario.minutes, region.minutes),
     )
     liking = np.array([scenario.building_tastes.get(name, 0.0) for name in sets.homes])
@@ -133,7 +134,7 @@ def _population(model: Calibrated, scenario: Scenario, periods: int) -> Floats:
     return _instead("population", scenario.population, model.state.population * growth)
 
 
-def _instead(name: str, given: Floats | Flags | None, usual: Floats) -> Floats:
+def _instead(name: str, given: Floats | Mask | None, usual: Floats) -> Floats:
     values = np.asarray(usual if given is None else given, dtype=float)
     if values.shape != usual.shape or not (np.isfinite(values) & (values >= 0)).all():
         raise InputError(

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from models.land_use.parameters import Parameters
-from models.land_use.sets import Flags, Floats, Sets
+from models.land_use.sets import Sets
+from storage.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Region:
     """[i, k]: m."""
     other_land: Floats
     """[i, use]: land such as parks, which counts in the mix and never changes."""
-    allowed: Flags
+    allowed: Mask
     """[i, k]: what zoning lets developers build."""
 
     @property
@@ -67,7 +68,7 @@ class Production:
 
     @property
     def capital(self) -> Floats:
-        return 1 - self.labor - self.floorspace - self.inputs.sum(axis=2)
+        return np.asarray(1 - self.labor - self.floorspace - self.inputs.sum(axis=2))
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ class Prices:
 
     def logs(self) -> Floats:
         """The solver's unknowns."""
-        return np.log(np.concatenate([part.ravel() for part in vars(self).values()]))
+        return np.asarray(np.log(np.concatenate([part.ravel() for part in vars(self).values()])))
 
     def at(self, logs: Floats) -> Self:
         """Prices of the same shapes, from such a vector."""

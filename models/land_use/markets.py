@@ -10,8 +10,9 @@ from models.land_use.arrays import ratio
 from models.land_use.economy import Economy, Prices, Region, State
 from models.land_use.households import Households
 from models.land_use.real_estate import Development
-from models.land_use.sets import Flags, Floats, each
+from models.land_use.sets import each
 from models.land_use.solver import find_root
+from storage.arrays import Floats, Mask
 from storage.errors import ConvergenceError, InputError
 
 TOLERANCE = 1e-10
@@ -171,6 +172,6 @@ def _failure(region: Region, market: Market, excess: Floats, iterations: int) ->
     )
 
 
-def _where(region: Region, market: str, things: list[str], cells: Flags) -> str:
+def _where(region: Region, market: str, things: list[str], cells: Mask) -> str:
     zone, thing = np.argwhere(cells)[0]
     return f"The {market} market for '{things[thing]}' in zone '{region.zones[zone]}'"

@@ -4,16 +4,12 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, StringConstraints, ValidationInfo, field_validator, model_validator
 
 from models.land_use.defaults import BUILDING_TYPES, HOUSEHOLD_TYPES, INDUSTRIES
+from storage.arrays import Floats, Indices, Mask
 from storage.errors import InputError, suggest
 from storage.settings import Settings
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-Indices = NDArray[np.intp]
 
 Name = Annotated[str, StringConstraints(pattern=r"^[a-z][a-z0-9_]*$")]
 Positive = Annotated[float, Field(gt=0)]
@@ -87,7 +83,7 @@ class Industry(Settings):
 
 class Sets(Settings):
     household_types: dict[Name, HouseholdType] = Field(
-        HOUSEHOLD_TYPES, min_length=1, validate_default=True
+        default=HOUSEHOLD_TYPES, min_length=1, validate_default=True
     )
     building_types: dict[Name, BuildingType] = Field(default=BUILDING_TYPES, validate_default=True)
     industries: dict[Name, Industry] = Field(default=INDUSTRIES, validate_default=True)
@@ -140,7 +136,7 @@ class Sets(Settings):
         return np.eye(len(self.skills))[self.skill_of]
 
     @property
-    def is_housing(self) -> Flags:
+    def is_housing(self) -> Mask:
         return np.array([kind.housing for kind in self.building_types.values()], dtype=bool)
 
     @property
@@ -157,13 +153,13 @@ class Sets(Settings):
         return [name for name, industry in self.industries.items() if not industry.is_builder]
 
     @property
-    def basic(self) -> Flags:
+    def basic(self) -> Mask:
         return np.array([industry.role == "basic" for industry in self.industries.values()])
 
     def position(self, role: Role) -> int:
         return [industry.role for industry in self.industries.values()].index(role)
 
-    def members(self, group: str) -> Flags:
+    def members(self, group: str) -> Mask:
         """The household types that go by a name: their own, their stage's or their skill's."""
         types = self.household_types
         known = [*types, *self.stages, *self.skills]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.fixed_point import Trial, iterate
-from models.land_use.sets import Floats
+from storage.arrays import Floats
 
 
 @dataclass(frozen=True)

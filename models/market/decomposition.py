@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from models.market.equations import Floats, Mask
 from models.market.equilibrium import Equilibrium, solve
 from models.market.market import Fundamentals, Market, Parameters
+from storage.arrays import Floats, Mask
 from storage.errors import IdentificationError, InputError
 
 TERMS = (

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.market.equations import Floats
+from storage.arrays import Floats
 from storage.errors import IdentificationError, InputError
 
 

@@ -6,14 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from models.market.equations import (
-    Floats,
-    Mask,
-    Nests,
-    demand_slopes,
-    log_supply_price,
-    mean_utility,
-)
+from models.market.equations import Nests, demand_slopes, log_supply_price, mean_utility
+from storage.arrays import Floats, Mask
 from storage.errors import InputError
 
 

@@ -3,16 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from models.bounds import require
 from models.supply import local, two_region
 from models.supply.parameters import (
     MOST_HORIZON,
     LocalEconomy,
     MonetaryUnion,
     Region,
-    require,
     require_whole,
 )
-from models.supply.solver import Floats, solve
+from models.supply.solver import solve
+from storage.arrays import Floats
 from storage.errors import InputError
 
 

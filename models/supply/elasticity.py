@@ -1,11 +1,9 @@
 """The supply curve at each horizon, in closed form (the proof of Proposition 1, A.1)."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from models.supply.parameters import MOST_HORIZON, Region, Technology, require_whole
-
-Floats = NDArray[np.float64]
+from storage.arrays import Floats
 
 
 def stage_weights(quarters: int, par: Technology) -> Floats:

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 from models.supply import developer
 from models.supply.developer import Building
 from models.supply.parameters import Economy, Region
-from models.supply.solver import IN_LEVELS, Floats, Value
+from models.supply.solver import IN_LEVELS, Value
+from storage.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, special
 
+from models.bounds import require
 from models.supply import developer
-from models.supply.elasticity import Floats, pass_through, stage_weights
-from models.supply.parameters import MOST_QUARTERS, Technology, require, require_whole
+from models.supply.elasticity import pass_through, stage_weights
+from models.supply.parameters import MOST_QUARTERS, Technology, require_whole
+from storage.arrays import Floats
 from storage.errors import InputError
 
 _BURN_IN = 50

@@ -13,11 +13,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
-from threadpoolctl import ThreadpoolController
 
+from models.blas import one_blas_thread
+from storage.arrays import Floats
 from storage.errors import ConvergenceError, IdentificationError
 
-Floats = NDArray[np.float64]
 Value = Any
 """A number or an array, real or complex."""
 X = TypeVar("X")
@@ -29,7 +29,6 @@ _STEP = 1e-30
 _STABLE = 1 + 1e-8
 """A unit root counts as stable, so that one which is not a state makes the solution not unique."""
 _TOLERANCE = 1e-8
-_THREADS = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -62,8 +61,7 @@ class Solution(Generic[X]):
 
 
 def solve(model: Model[X]) -> Solution[X]:
-    # The matrices are small enough that BLAS's threads spend longer waiting than working.
-    with _THREADS.limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         return _solve(model)
 
 

@@ -10,7 +10,8 @@ from models.supply import developer, household
 from models.supply.developer import box_cox
 from models.supply.household import Household
 from models.supply.parameters import MonetaryUnion, Region
-from models.supply.solver import Floats, Model, Value
+from models.supply.solver import Model, Value
+from storage.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -32,6 +32,8 @@ ROW_GROUP = 122_880
 _EXTENT_GRAIN_M = 10_000
 """The extent is rounded out to this, so that a small edit to the areas reloads nothing else."""
 
+# Stored, it would double a table of points. Through text, it needs no extension to be read.
+_POINT = replace(GEOMETRY, computed="('POINT (' || x || ' ' || y || ')')::GEOMETRY")
 _TYPES = {"id": "VARCHAR", "text": "VARCHAR", "number": "DOUBLE", "date": "DATE"}
 
 
@@ -109,7 +111,7 @@ def load_source(
         raise RuntimeError(f"rows of {name} are unaccounted for: {account}")
     db.delete(SOURCES, source=name)
     db.insert(SOURCES, [{"source": name, "kind": source.kind, **asdict(account)}])
-    return Loaded(account, notes, GEOMETRY in table.columns, parcels is not None)
+    return Loaded(account, notes, "geometry" in table.column_names, parcels is not None)
 
 
 def _declare(db: Warehouse, name: str, source: Source, raw: Raw, typed: Typed) -> Table:
@@ -126,7 +128,9 @@ def _declare(db: Warehouse, name: str, source: Source, raw: Raw, typed: Typed) -
         formula = typed.mapped.get(own)
         comment = f"Computed as {formula.sql}." if isinstance(formula, Formula) else "As given."
         columns.append(Column(own, types[own], comment))
-    if kind.shape == "point" or given & {"x", "geometry"}:
+    if kind.shape == "point":
+        columns.append(_POINT)
+    elif given & {"x", "geometry"}:
         columns.append(GEOMETRY)
     labels = ", ".join(map(literal, dict.fromkeys(sheet.label for sheet in raw.sheets)))
     columns.append(Column("source_file", f"ENUM({labels})", "The file that the row came from."))
@@ -142,7 +146,7 @@ def _batches(
     for file, size in enumerate(raw.sizes):
         for start in range(0, size, step):
             with user_sql("a formula or `where`"):
-                rows = db.con.execute(
+                rows = db.con.sql(
                     f"SELECT {raw.row_id} AS row_id, {', '.join(map(quote, names))}, _reason "
                     f"FROM {typed.view} WHERE _file = {file} AND _row >= {start} "
                     f"AND _row < {start + step} AND NOT _filtered"
@@ -227,7 +231,8 @@ def _write(
         computed = {"source_file": literal(label), "geometry": "ST_Point(x, y)"}
         if "geometry" in rows.column_names:
             computed["geometry"] = "ST_GeomFromWKB(geometry)"
-        select = ", ".join(computed.get(name, quote(name)) for name in table.column_names)
+        stored = [column.name for column in table.columns if not column.computed]
+        select = ", ".join(computed.get(name, quote(name)) for name in stored)
         db.con.execute(
             f"INSERT INTO {qualified(table.path)} SELECT {select} FROM {batch} "
             f"WHERE _reason IS NULL;"

@@ -7,10 +7,10 @@ import pyarrow as pa
 import shapely
 from numpy.typing import NDArray
 
+from storage.arrays import Mask, Shapes
 from storage.crs import WorkingCrs
 from storage.errors import InputError
 from storage.ingest.projection import (
-    Mask,
     Placed,
     Points,
     Projection,
@@ -19,14 +19,7 @@ from storage.ingest.projection import (
     crs_of,
     require_true_scale,
 )
-from storage.ingest.shapes import (
-    Shapes,
-    are_invalid,
-    first_vertices,
-    polygonal,
-    read_shapes,
-    repair,
-)
+from storage.ingest.shapes import are_invalid, first_vertices, polygonal, read_shapes, repair
 from storage.source import Source
 
 

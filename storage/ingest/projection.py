@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import Transformer
 
+from storage.arrays import Mask
 from storage.crs import (
     LONLAT,
     MAX_SCALE_ERROR,
@@ -21,8 +22,6 @@ from storage.parallel import by_chunks
 
 Points = NDArray[np.float64]
 """One row of x and y for each point."""
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

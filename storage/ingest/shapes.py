@@ -7,9 +7,8 @@ import pyarrow as pa
 import shapely
 from numpy.typing import NDArray
 
+from storage.arrays import Shapes
 from storage.parallel import by_chunks
-
-Shapes = NDArray[np.object_]
 
 _NUMBER = r"([-+]?\d+(?:\.\d*)?)"
 _LAT_LON = re.compile(rf"(?:^|.*\()\s*{_NUMBER}\s*°?\s*[,;]\s*{_NUMBER}\s*°?\s*\)?$", re.DOTALL)

@@ -265,8 +265,8 @@ def test_bad_data_are_named(changes, message):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda m: Parameters(alpha=1), "`alpha` must be a number above 0 and below 1"),
-        (lambda m: Parameters(epsilon=1), "`epsilon` must be a number above 1"),
+        (lambda m: Parameters(alpha=1), r"`alpha` is 1\. Give a number in \(0, 1\)"),
+        (lambda m: Parameters(epsilon=1), r"`epsilon` is 1\. Give a number in \(1, inf\)"),
         (lambda m: m.at_utilisation(1), "`utilisation`"),
         (lambda m: m.limits_like("T3"), "No place has the id 'T3'"),
         (lambda m: m.scenario(limit=0), "`limit` is missing, zero or negative in 'T00'"),

@@ -30,6 +30,12 @@ kind = "commutes"
 path = "travel-survey.csv"
 columns = {{ origin = "home_tract", destination = "work_tract", time_bin = "travel_time" }}
 
+[analyses.commuting]
+method = "commute_totals"
+areas = "tracts"
+commutes = "commutes"
+earnings_bins = {{ {_BINS} }}
+
 [analyses.times]
 method = "travel_times"
 commutes = "travel_survey"

@@ -13,7 +13,8 @@ import shapely
 from scipy.spatial.distance import cdist
 
 from lotline._demo.chapter import Chapter
-from lotline._demo.city import City, Floats, build_city
+from lotline._demo.city import City, build_city
+from storage.arrays import Floats
 
 POSITION = 45
 

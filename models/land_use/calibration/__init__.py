@@ -11,7 +11,8 @@ from models.land_use.calibration import demand, owners, supply
 from models.land_use.economy import Economy, Prices, Region, State
 from models.land_use.markets import Equilibrium, clear_markets
 from models.land_use.parameters import Parameters
-from models.land_use.sets import Floats, Sets, each
+from models.land_use.sets import Sets, each
+from storage.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from models.land_use.base_year import BaseYear, refuse
 from models.land_use.calibration.weights import seller_weights
 from models.land_use.economy import Prices, Region, State, Tastes
 from models.land_use.households import Basket
-from models.land_use.sets import Floats, each
+from models.land_use.sets import each
+from storage.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def _allocation(region: Region, base: BaseYear, jobs: Floats, income: Floats) ->
     )
     refuse(
         region.zones,
-        (residents > 0) & ~(appeal.all(axis=0) @ jobs.any(axis=1)),
+        (residents > 0) & ~np.matmul(appeal.all(axis=0), jobs.any(axis=1)),
         "has households that can reach no job in a day. Check that travel times are in minutes.",
     )
     # Workplaces bind types only through their skill, so the table is raked in three smaller parts.

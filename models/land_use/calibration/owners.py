@@ -6,7 +6,7 @@ from scipy.special import logit
 from models.land_use import real_estate
 from models.land_use.arrays import log, ratio
 from models.land_use.economy import Prices, Property, Region, State
-from models.land_use.sets import Floats
+from storage.arrays import Floats
 
 MOST_DEVELOPED = 0.5
 """The most of a zone's vacant land that is built on in the base period."""
@@ -23,7 +23,7 @@ def base_moves(region: Region, state: State) -> Floats:
     moves = np.zeros((*land.shape, land.shape[1]))
     moves[:, 0, 1:] = ratio(wanted, room[:, None])
     moves[:, 1:, 0] = 1 - (1 - parameters.demolition_rate) ** parameters.years_per_period
-    return moves + np.eye(land.shape[1]) * (1 - moves.sum(axis=2, keepdims=True))
+    return np.asarray(moves + np.eye(land.shape[1]) * (1 - moves.sum(axis=2, keepdims=True)))
 
 
 def as_zoned(region: Region, moves: Floats) -> Floats:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from models.land_use.arrays import ratio, shares
-from models.land_use.sets import Floats
 from models.land_use.solver import find_root
+from storage.arrays import Floats
 from storage.errors import ConvergenceError
 
 _TOLERANCE = 1e-12

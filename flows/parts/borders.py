@@ -16,13 +16,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from flows import geography
+from flows.parts import geography
 from flows.steps import Derived, Step, derive
 from sql import borders, distances, engine, heterogeneity
 from sql.assignment import shapes_of
 from sql.borders import BANDS, BORDER, SIDES, Sides
-from sql.locate import Shapes
 from sql.sales import Screen, screened
+from storage.arrays import Shapes
 from storage.notes import Note
 from storage.warehouse import Warehouse
 

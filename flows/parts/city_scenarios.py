@@ -11,13 +11,13 @@ import shapely
 from pydantic import BeforeValidator, Field, model_validator
 
 from flows.analysis import Tables
-from flows.commutes import NumberOrFormula
+from flows.parts.commutes import NumberOrFormula
 from flows.steps import Step
 from models.city.city import Network, Places
-from models.city.equations import Floats, Mask
 from models.city.inversion import Model
 from sql import city as queries
 from sql.trips import as_matrix
+from storage.arrays import Floats, Mask
 from storage.errors import InputError, listing
 from storage.guard import Expression
 from storage.notes import Note

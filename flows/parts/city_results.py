@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from estimators import tidy
-from models.city.equations import Floats
 from models.city.inversion import Model
 from models.city.outcomes import Equilibrium
 from sql.city import CHANGED, FUNDAMENTALS, PLACES
+from storage.arrays import Floats
 from storage.notes import Note
 from storage.results import Findings
 

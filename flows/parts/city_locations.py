@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from flows.commutes import Commuting
+from flows.parts.commutes import Commuting
 from flows.steps import Derived, Step, derive
 from sql import engine
 from sql.city import LOCATIONS, prices_by_area

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
-from estimators.periods import Calendar, Frequency
+from estimators.periods import Calendar, Frequency, Period
 from estimators.prices.design import Outcome, is_per_area
 from estimators.prices.effects import ErrorKind, Errors
 from estimators.robust_errors import Kernel
@@ -18,8 +18,6 @@ from storage.settings import OneOrMore
 
 if TYPE_CHECKING:
     from flows.plan import Plan
-
-Period = int | str
 
 
 class SalesAnalysis(Analysis):

@@ -1,0 +1,1 @@
+"""Steps and groups of keys from which the methods are put together."""
