@@ -32,8 +32,8 @@ ROW_GROUP = 122_880
 _EXTENT_GRAIN_M = 10_000
 """The extent is rounded out to this, so that a small edit to the areas reloads nothing else."""
 
-# Stored, it would double a table of points. Through text, it needs no extension to be read.
-_POINT = replace(GEOMETRY, computed="('POINT (' || x || ' ' || y || ')')::GEOMETRY")
+# Stored, it would double the size of a table of points.
+_POINT = replace(GEOMETRY, computed="ST_Point(x, y)")
 _TYPES = {"id": "VARCHAR", "text": "VARCHAR", "number": "DOUBLE", "date": "DATE"}
 
 
