@@ -189,7 +189,7 @@ def test_bad_data_name_the_places(project, file, old, new, message):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ("alpha = 1.2", "`alpha` must be"),
+        ("alpha = 1.2", "`alpha` is 1.2. Give a number"),
         ("lamda = 0.1", "Did you mean 'lambda'"),
         ("scenarios.baseline = {}", "another name"),
         ("scenarios.s.limits = { like = '01', factor = 2 }", "either `like`"),

@@ -145,7 +145,7 @@ def test_areas_that_are_cut_off_are_named(project):
         ("travel_times", f"workers\n{A},{B},1", "", "no travel times"),
         ("travel_times", f"time_bin\n{A},{B},Total", "", "'Total' does not show its bounds"),
         ("travel_times", f"t\n{A},{B},1", "time_bins = { t = [9, 2] }", r"as \[5, 15\]"),
-        ("travel_times", f"minutes\n{A},{B},1", "max_speed_kmh = 5", "above 8"),
+        ("travel_times", f"minutes\n{A},{B},1", "max_speed_kmh = 5", r"number in \(8"),
         ("commute_totals", "workers\nx,y,1", "", f"'x', 'y'.*'{A}'.*crosswalk"),
         ("commute_totals", f"low\n{A},{B},1", "earnings_bins = { lo = 1 }", "mean 'low'"),
         ("commute_totals", f"n\n{A},{C},1", "earnings_bins = { n = 'top' }", f"missing in '{C}'"),
