@@ -48,8 +48,9 @@ def _finding(stored: Stored, effects: pd.DataFrame) -> str:
     if len(changes) > 1:
         low, high = (changes.loc[i] for i in (changes.estimate.idxmin(), changes.estimate.idxmax()))
         finding += (
-            f" Across {len(changes)} designs the estimate runs from {number(low.estimate)} "
-            f"({low.label.lower()}) to {number(high.estimate)} ({high.label.lower()}). Controls "
+            f" Across {len(changes)} before-and-after designs the estimate runs from "
+            f"{number(low.estimate)} ({low.label.lower()}) to {number(high.estimate)} "
+            f"({high.label.lower()}). Controls "
             "near the border are more alike, but the policy is also more likely to reach them."
         )
     return finding

@@ -157,7 +157,7 @@ def _batches(
 
 
 def _batch_rows(db: Warehouse, raw: Raw, typed: Typed) -> int:
-    row_bytes = 8.0 * (len(typed.standard) + len(typed.own))
+    row_bytes = sum(32.0 if kind == "VARCHAR" else 8.0 for kind in raw.types.values())
     if raw.types.get(header := str(typed.mapped.get("geometry"))) == "BLOB":
         # Shapes are copied several times on their way through GEOS and PROJ.
         row_bytes += 4 * (
