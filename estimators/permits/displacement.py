@@ -13,11 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri
+from scipy.special import chndtrinc, chndtrix, ndtr, ndtri
 
 from estimators.permits.event_study import EventStudy
 from storage.errors import InputError
+
+_ONE_TAIL = 20
+"""So many errors from zero, the far tail of a normal is lost in rounding."""
 
 
 @dataclass(frozen=True)
@@ -49,18 +51,20 @@ class Adjusted:
             return 0.0
         if not self.bias_per_length:
             return np.inf
-        longest = abs(self.estimate) / self.bias_per_length
-        if not self.std_error:
-            return longest
-        return float(brentq(lambda length: self.p_value(length) - (1 - level), 0, longest))
+        size, error = abs(self.estimate), self.std_error
+        if size > _ONE_TAIL * error:
+            return float(size - error * ndtri(level)) / self.bias_per_length
+        bias = error * np.sqrt(chndtrinc((size / error) ** 2, 1, level))
+        return float(bias) / self.bias_per_length
 
 
 def critical_value(x: float, level: float = 0.95) -> float:
-    """The `level` quantile of |N(x, 1)|."""
+    """The `level` quantile of |N(x, 1)|, whose square is a noncentral chi-squared."""
     if not 0.5 < level < 1:
         raise InputError(f"A confidence level lies between 0.5 and 1, and {level} does not.")
-    x = abs(x)
-    return float(brentq(lambda c: _tail(c, x) - (1 - level), x, x + ndtri((1 + level) / 2) + 1))
+    if abs(x) > _ONE_TAIL:
+        return float(abs(x) + ndtri(level))
+    return float(np.sqrt(chndtrix(level, 1, x**2)))
 
 
 def adjusted_effect(
