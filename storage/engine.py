@@ -12,6 +12,9 @@ Connection = duckdb.DuckDBPyConnection
 CATALOG = "warehouse"
 """The name under which a file is attached, so that a study may be called `source` or `meta`."""
 
+ROW_GROUP = 122_880
+"""DuckDB's unit of storage, and of parallel work."""
+
 
 def quote(*names: str) -> str:
     """A name, or the parts of a qualified one, as a SQL identifier."""

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import shapely
+from numpy.typing import NDArray
 
 from storage.engine import Connection
 from storage.tables import Column
@@ -24,7 +26,7 @@ def to_arrow(frame: pd.DataFrame, columns: Sequence[Column]) -> pa.Table:
     """A frame's columns, with NaN as NULL and geometry as WKB."""
     return pa.table(
         {
-            column.name: pa.array(_wkb(frame[column.name]), pa.binary())
+            column.name: binary_array(_wkb(frame[column.name]))
             if column.type == "GEOMETRY"
             else pa.array(frame[column.name], from_pandas=True)
             for column in columns
@@ -32,5 +34,14 @@ def to_arrow(frame: pd.DataFrame, columns: Sequence[Column]) -> pa.Table:
     )
 
 
-def _wkb(shapes: pd.Series) -> object:
-    return shapely.to_wkb(shapes.to_numpy(dtype=object, na_value=None))
+def binary_array(values: NDArray[np.object_]) -> pa.Array:
+    """Bytes or None, copied once. `pa.array` copies them again each time that its buffer grows."""
+    is_given = pd.notna(values)
+    offsets = np.zeros(len(values) + 1, np.int64)
+    offsets[1:][is_given] = list(map(len, values[is_given]))
+    parts = (np.packbits(is_given, bitorder="little"), offsets.cumsum(), b"".join(values[is_given]))
+    return pa.Array.from_buffers(pa.large_binary(), len(values), list(map(pa.py_buffer, parts)))
+
+
+def _wkb(shapes: pd.Series) -> NDArray[np.object_]:
+    return np.asarray(shapely.to_wkb(shapes.to_numpy(dtype=object, na_value=None)))

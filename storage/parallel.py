@@ -1,18 +1,38 @@
 """Spreading array work over the cores. PROJ and GEOS let go of the interpreter while they run."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+T = TypeVar("T")
+U = TypeVar("U")
 
-def by_chunks(work: Callable[[Any], Any], rows: NDArray[Any], size: int) -> NDArray[Any]:
-    """`work(rows)`, for work that treats each row by itself."""
-    if len(rows) <= size:
-        return np.asarray(work(rows))
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        chunks = (rows[start : start + size] for start in range(0, len(rows), size))
-        return np.concatenate(list(pool.map(work, chunks)))
+_CORES = os.cpu_count() or 1
+
+
+def by_chunks(work: Callable[..., U], *arrays: NDArray[Any], at_least: int) -> list[U]:
+    """`work` on each of some runs of rows of the arrays, which have `at_least` so many rows."""
+    count = min(len(arrays[0]) // at_least, 4 * _CORES)
+    if count <= 1:
+        return [work(*arrays)]
+    with ThreadPoolExecutor(_CORES) as pool:
+        return list(pool.map(work, *(np.array_split(array, count) for array in arrays)))
+
+
+def one_ahead(work: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
+    """`map(work, items)`, working on each item while the caller uses the result before it.
+
+    Only `work` leaves the calling thread, and it takes the items in order.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        pending = []
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > 1:
+                yield pending.pop(0).result()
+        if pending:
+            yield pending.pop().result()

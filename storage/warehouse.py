@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from storage.engine import CATALOG, Connection, literal, qualified, quote
+from storage.engine import CATALOG, ROW_GROUP, Connection, literal, qualified, quote
 from storage.errors import WarehouseError
 from storage.meta import PROPERTIES
 from storage.tables import Column, Table
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
 
 MARK = " (Maintained by Lotline.)"
 """Ends the comment of each table and view that Lotline made. It touches no others."""
@@ -178,10 +179,12 @@ class Warehouse:
         self.con.execute(f"DELETE FROM {qualified(table.path)} WHERE {where}", [*equal.values()])
 
     @contextmanager
-    def registered(self, data: object) -> Iterator[str]:
+    def registered(self, data: pa.Table) -> Iterator[str]:
         """Make Arrow data visible to SQL, under the name that is yielded."""
         name = temporary_name("arrow")
-        self.con.register(name, data)
+        # Each chunk goes to a core, and becomes a row group. Ragged ones would be written twice.
+        chunks = data.combine_chunks().to_batches(ROW_GROUP)
+        self.con.register(name, data.from_batches(chunks, data.schema))
         yield name
         self.con.unregister(name)
 

@@ -6,13 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from storage.crs import WorkingCrs
 from storage.engine import literal, qualified, quote
 from storage.errors import InputError
 from storage.files import File
-from storage.guard import user_sql
+from storage.ingest.batches import read_batches
 from storage.ingest.duplicates import settle_duplicates
 from storage.ingest.locations import Locator
 from storage.ingest.parcels import centroid_lookup, through_parcels
@@ -24,10 +23,6 @@ from storage.notes import Note
 from storage.source import Formula, Source
 from storage.tables import GEOMETRY, ROW_ID, Column, Table
 from storage.warehouse import Warehouse
-
-BATCH_BYTES = 64 * 2**20
-ROW_GROUP = 122_880
-"""DuckDB's unit of storage, and of parallel work."""
 
 _EXTENT_GRAIN_M = 10_000
 """The extent is rounded out to this, so that a small edit to the areas reloads nothing else."""
@@ -82,10 +77,10 @@ def load_source(
     locator = Locator(source, None if around.is_anchor else WorkingCrs.of(db), around.crs)
     parcels = _parcel_points(db, source, typed, around)
     tally = Counter(filtered=sum(sheet.footer_rows for sheet in raw.sheets))
-    for file, rows in _batches(db, raw, typed, tally):
-        if {"x", "geometry"} & {field.name for field in typed.standard}:
-            rows = _located(rows, locator, file, _declared_crs(raw, typed, file, locator))
-        _write(db, rows, raw.sheets[file].label, table, rejects, parcels, tally)
+    for batch in read_batches(db, raw, typed, locator):
+        tally["filtered"] += batch.filtered
+        if len(batch.rows):
+            _write(db, batch.rows, raw.sheets[batch.file].label, table, rejects, parcels, tally)
 
     rows_read = sum(raw.sizes) + sum(sheet.footer_rows for sheet in raw.sheets)
     if rows_read == tally["filtered"]:
@@ -137,70 +132,6 @@ def _declare(db: Warehouse, name: str, source: Source, raw: Raw, typed: Typed) -
     return Table("source", name, kind.comment, (ROW_ID, *columns))
 
 
-def _batches(
-    db: Warehouse, raw: Raw, typed: Typed, tally: Counter[str]
-) -> Iterator[tuple[int, pa.Table]]:
-    """The rows that `where` keeps, in batches that bound the memory used."""
-    names = [*(field.name for field in typed.standard), *typed.own]
-    step = _batch_rows(db, raw, typed)
-    for file, size in enumerate(raw.sizes):
-        for start in range(0, size, step):
-            with user_sql("a formula or `where`"):
-                rows = db.con.sql(
-                    f"SELECT {raw.row_id} AS row_id, {', '.join(map(quote, names))}, _reason "
-                    f"FROM {typed.view} WHERE _file = {file} AND _row >= {start} "
-                    f"AND _row < {start + step} AND NOT _filtered"
-                ).to_arrow_table()
-            tally["filtered"] += min(step, size - start) - len(rows)
-            if len(rows):
-                yield file, rows
-
-
-def _batch_rows(db: Warehouse, raw: Raw, typed: Typed) -> int:
-    row_bytes = sum(32.0 if kind == "VARCHAR" else 8.0 for kind in raw.types.values())
-    if raw.types.get(header := str(typed.mapped.get("geometry"))) == "BLOB":
-        # Shapes are copied several times on their way through GEOS and PROJ.
-        row_bytes += 4 * (
-            db.value(f"SELECT avg(octet_length({quote(header)})) FROM {raw.view}") or 0
-        )
-    rows = max(int(BATCH_BYTES / row_bytes), 1)
-    return rows - rows % (2 * ROW_GROUP) or rows
-
-
-def _declared_crs(raw: Raw, typed: Typed, file: int, locator: Locator) -> str | None:
-    """The CRS that a file states for its geometry, which says nothing of its other columns."""
-    if "geometry" not in typed.mapped:
-        return None
-    if locator.working and typed.has_stored_geometry:
-        return locator.working.crs
-    return raw.sheets[file].crs
-
-
-def _located(rows: pa.Table, locator: Locator, file: int, declared_crs: str | None) -> pa.Table:
-    located = locator.locate(rows, file, declared_crs)
-    faults = dict(located.faults)
-    if locator.source.standard.shape == "optional":
-        absent = faults.pop("missing location")
-        faults = {
-            reason: mask if reason.startswith("unreadable") else mask & ~absent
-            for reason, mask in faults.items()
-        }
-    reasons = rows["_reason"]
-    for reason, mask in faults.items():
-        if mask.any():
-            reasons = pc.coalesce(reasons, pc.if_else(mask, reason, pa.scalar(None, pa.string())))
-    added = located.columns | {
-        "_reason": reasons,
-        "_swapped": pa.array(located.swapped),
-        "_invalid": pa.array(located.invalid),
-    }
-    replaced = {"_reason", "geometry"} | (
-        {"x", "y"} if "geometry" not in rows.column_names else set()
-    )
-    kept = {name: rows[name] for name in rows.column_names if name not in replaced}
-    return pa.table(kept | added)
-
-
 def _parcel_points(db: Warehouse, source: Source, typed: Typed, around: Surroundings) -> str | None:
     """A lookup of centroids, if rows may be located by their parcel."""
     if source.standard.shape != "point" or "parcel" not in typed.mapped:
@@ -224,8 +155,7 @@ def _write(
     parcels: str | None,
     tally: Counter[str],
 ) -> None:
-    # DuckDB gives each chunk to a core.
-    with db.registered(pa.Table.from_batches(rows.to_batches(ROW_GROUP))) as batch:
+    with db.registered(rows) as batch:
         if parcels:
             batch = through_parcels(batch, parcels, has_points="x" in rows.column_names)
         computed = {"source_file": literal(label), "geometry": "ST_Point(x, y)"}

@@ -1,6 +1,8 @@
 """Giving each row of a source its place in the working CRS, or a reason why it has none."""
 
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 from storage.arrays import Mask, Shapes
 from storage.crs import WorkingCrs
 from storage.errors import InputError
+from storage.frames import binary_array
 from storage.ingest.projection import (
     Placed,
     Points,
@@ -20,6 +23,7 @@ from storage.ingest.projection import (
     require_true_scale,
 )
 from storage.ingest.shapes import are_invalid, first_vertices, polygonal, read_shapes, repair
+from storage.parallel import by_chunks
 from storage.source import Source
 
 
@@ -60,26 +64,15 @@ class Locator:
         placed, projection = self._place(first_vertices(shapes), file, declared)
         faults = {"unreadable geometry": unreadable, **placed.faults}
         shapes[np.logical_or.reduce(list(faults.values()))] = None
-        # Projecting can hide a flaw that the file has, or make one that it has not.
-        was_invalid = are_invalid(shapes)
-        if projection:
-            shapes[placed.swapped] = shapely.transform(shapes[placed.swapped], np.fliplr)
-            shapes = shapely.transform(shapes, projection)
-        broken = _has_infinite_vertex(shapes)
-        faults["coordinates out of range"] = faults["coordinates out of range"] | broken
-        shapes[broken] = None
-        shapes, invalid = repair(shapes)
-
         shape = self.source.standard.shape
+        done = by_chunks(partial(_conform, projection, shape), shapes, placed.swapped, at_least=200)
+        values, invalid, broken = map(np.concatenate, zip(*done, strict=True))
+        faults["coordinates out of range"] = faults["coordinates out of range"] | broken
         if shape == "point":
-            centres = shapely.centroid(shapes)
-            columns = _xy(np.column_stack([shapely.get_x(centres), shapely.get_y(centres)]))
-        else:
-            if shape == "polygon":
-                shapes = polygonal(shapes)
-                faults["not a polygon"] = shapely.is_missing(shapes)
-            columns = {"geometry": pa.array(shapely.to_wkb(shapes), pa.large_binary())}
-        return Located(columns, faults, placed.swapped, invalid | was_invalid)
+            return Located(_xy(values), faults, placed.swapped, invalid)
+        if shape == "polygon":
+            faults["not a polygon"] = ~values.astype(bool)
+        return Located({"geometry": binary_array(values)}, faults, placed.swapped, invalid)
 
     def _place(
         self, points: Points, file: int, declared: str | None
@@ -100,6 +93,27 @@ class Locator:
             sound = ~np.logical_or.reduce(list(placed.faults.values()))
             require_true_scale(placed.points[sound], self.working.crs)
         return placed, projection
+
+
+def _conform(
+    projection: Projection | None, wanted: str, shapes: Shapes, swapped: Mask
+) -> tuple[NDArray[Any], Mask, Mask]:
+    """Shapes as they are stored; which were invalid; and which could not be projected."""
+    shapes = shapes.copy()  # Shapely locks the array that it works on, and its other views
+    # Projecting can hide a flaw that the file has, or make one that it has not.
+    was_invalid = are_invalid(shapes)
+    if projection:
+        shapes[swapped] = shapely.transform(shapes[swapped], np.fliplr)
+        shapes = shapely.transform(shapes, projection)
+    broken = _has_infinite_vertex(shapes)
+    shapes[broken] = None
+    shapes, invalid = repair(shapes)
+    if wanted == "point":
+        centres = shapely.centroid(shapes)
+        values = np.column_stack([shapely.get_x(centres), shapely.get_y(centres)])
+    else:
+        values = shapely.to_wkb(polygonal(shapes) if wanted == "polygon" else shapes)
+    return values, invalid | was_invalid, broken
 
 
 def _xy(points: Points) -> dict[str, pa.Array]:

@@ -46,7 +46,7 @@ class Projection:
         """Project points, swapping the axes of those that make sense only when swapped."""
         is_degrees = parse_crs(self.crs).is_geographic
         present = are_finite(points)
-        projected = self(points)
+        projected = np.concatenate(by_chunks(self, points, at_least=50_000))
         plausible = self._within(projected, self.max_distance_m)
         swapped = np.zeros(len(points), dtype=bool)
         if is_degrees and self.working.extent is None:
@@ -145,8 +145,7 @@ def _are_swapped(points: Points) -> bool:
 def _transform(points: Points, source: str, target: str) -> Points:
     if parse_crs(source) == parse_crs(target) or not len(points):
         return points.copy()
-    transformer = _transformer(source, target)
-    return by_chunks(lambda some: np.column_stack(transformer.transform(*some.T)), points, 100_000)
+    return np.column_stack(_transformer(source, target).transform(*points.T))
 
 
 @cache

@@ -8,7 +8,6 @@ import shapely
 from numpy.typing import NDArray
 
 from storage.arrays import Shapes
-from storage.parallel import by_chunks
 
 _NUMBER = r"([-+]?\d+(?:\.\d*)?)"
 _LAT_LON = re.compile(rf"(?:^|.*\()\s*{_NUMBER}\s*°?\s*[,;]\s*{_NUMBER}\s*°?\s*\)?$", re.DOTALL)
@@ -54,9 +53,7 @@ def first_vertices(shapes: Shapes) -> NDArray[np.float64]:
 
 
 def are_invalid(shapes: Shapes) -> NDArray[np.bool_]:
-    # Shapely locks the array that it works on, so each thread gets a copy of its own.
-    valid = by_chunks(lambda some: shapely.is_valid(some.copy()), shapes, 2_000)
-    return np.asarray(~valid & ~shapely.is_missing(shapes))
+    return np.asarray(~shapely.is_valid(shapes) & ~shapely.is_missing(shapes))
 
 
 def repair(shapes: Shapes) -> tuple[Shapes, NDArray[np.bool_]]:

@@ -98,8 +98,7 @@ END)::DATE;
 
 -- A date is the day as written, whatever time zone follows it.
 CREATE OR REPLACE TEMP MACRO _date(t, short, long) AS CASE
-    WHEN t LIKE '____-__-__' OR t LIKE '____-__-__T%' OR t LIKE '____-__-__ %'
-    THEN TRY_CAST(left(t, 10) AS DATE)
+    WHEN t GLOB '????-??-?[0-9]' OR t GLOB '????-??-?[0-9][T ]*' THEN TRY_CAST(left(t, 10) AS DATE)
     WHEN regexp_full_match(t, '\d{4,}([.,]\d+(e0)?)?')
     THEN _number_as_date(TRY_CAST(replace(t, ',', '.') AS DOUBLE))
     ELSE _read_day(_day_of(t), short, long)

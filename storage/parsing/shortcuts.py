@@ -14,13 +14,17 @@ def all_plain_numbers(db: Warehouse, column: str, relation: str) -> bool:
 
 
 def all_iso_dates(db: Warehouse, column: str, relation: str) -> bool:
-    # A cast alone would take 13-01-02 for a day in the year 13, and would not refuse 2013-01-02x.
-    is_iso = (
-        f"{column} >= '1500' AND {column} < '2201' AND TRY_CAST({column} AS DATE) IS NOT NULL AND "
-        f"CASE WHEN strlen({column}) = 10 THEN {column} LIKE '____-__-__' "
-        f"ELSE {column} LIKE '____-__-__T%' OR {column} LIKE '____-__-__ %' END"
-    )
-    return _holds(db, is_iso, column, relation)
+    with_time = f"{is_iso_day(f'left({column}, 10)')} AND {column}[11] IN ('T', ' ')"
+    is_iso = f"CASE WHEN strlen({column}) = 10 THEN {is_iso_day(column)} ELSE {with_time} END"
+    return _holds(db, f"{is_iso} AND TRY_CAST({column} AS DATE) IS NOT NULL", column, relation)
+
+
+def is_iso_day(text: str) -> str:
+    """SQL for whether a cast to a date, if it succeeds, can be trusted.
+
+    A cast alone would take 13-01-02 for a day in the year 13, and 2013-01-2x for the second.
+    """
+    return f"({text} >= '1500' AND {text} < '2201' AND {text} GLOB '????-??-?[0-9]')"
 
 
 def date_shortcut(db: Warehouse, column: str, relation: str, reading: str) -> str:

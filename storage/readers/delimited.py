@@ -7,26 +7,24 @@ from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 from pathlib import Path
 
 import duckdb
 
 from storage import limits
-from storage.engine import literal
+from storage.engine import literal, quote
 from storage.errors import InputError
-from storage.readers import grid
+from storage.readers import grid, plain
 from storage.readers.encoding import as_utf8
-from storage.readers.sheet import Sheet, column_names, name_key, store
-from storage.source import MISSING, Source
+from storage.readers.sheet import Sheet, column_names, store
+from storage.source import Source
 from storage.warehouse import Warehouse
 
 _DELIMITERS = ("\t", ";", "|", ",")
 """In order of preference, as cells hold commas far more often than they hold tabs."""
 
 _HEAD_BYTES = 2**21
-_LARGE_BYTES = 2**24
 
 
 def read_delimited(db: Warehouse, path: Path, source: Source) -> Sheet:
@@ -65,43 +63,28 @@ def _read_regular(db: Warehouse, path: Path, delimiter: str, source: Source) -> 
     if grid.span(header) < len(header) or any("\n" in "".join(row) for row in head[: start + 1]):
         return None
     names = column_names(header)
-    plain = _plain_numbers(path, names, delimiter, source)
-    # If a cell is no plain number after all, the file is read again with every column as text.
-    for numbers in (plain, set()) if plain else (plain,):
+    converted = plain.plain_types(path, names, head[start + 1 :], delimiter, source)
+    # If a cell is not plain after all, the file is read again with every column as text.
+    for known in (converted, {}) if converted else ({},):
         with suppress(duckdb.InvalidInputException, duckdb.ConversionException):
-            types = {name: "DOUBLE" if name in numbers else "VARCHAR" for name in names}
+            types = dict.fromkeys(names, "VARCHAR") | known
             table = store(db, _scan(path, types, start + 1, delimiter), source.missing)
             return grid.without_footer(db, Sheet(table, notes=grid.title_notes(head[:start])))
     return None
 
 
-def _plain_numbers(path: Path, names: list[str], delimiter: str, source: Source) -> set[str]:
-    """The standard columns of numbers that a large file's parser may as well convert itself.
-
-    Where commas part the cells and nothing is quoted, no cell has a comma to make it ambiguous.
-    """
-    is_usual = delimiter == "," and source.decimal != "," and source.missing == MISSING
-    if not is_usual or path.stat().st_size < _LARGE_BYTES:
-        return set()
-    with path.open("rb") as stream:
-        if any(b'"' in block for block in iter(partial(stream.read, 2**22), b"")):
-            return set()
-    headers = {name_key(name): name for name in names}
-    numbers = set()
-    for field in (field for field in source.standard.fields if field.type == "number"):
-        given = [source.columns[field.name]] if field.name in source.columns else []
-        keys = map(name_key, given or (field.name, *field.aliases))
-        numbers.update([headers[key] for key in keys if key in headers][:1])
-    return numbers
-
-
 def _scan(path: Path, types: dict[str, str], skip: int, delimiter: str) -> str:
-    columns = ", ".join(f"{literal(name)}: '{kind}'" for name, kind in types.items())
-    return f"""read_csv(
+    # DuckDB's own reading of a date is too forgiving.
+    parsed = {name: "VARCHAR" if kind == "DATE" else kind for name, kind in types.items()}
+    columns = ", ".join(f"{literal(name)}: '{kind}'" for name, kind in parsed.items())
+    select = (
+        plain.as_date(name) if kind == "DATE" else quote(name) for name, kind in types.items()
+    )
+    return f"""(SELECT {", ".join(select)} FROM read_csv(
         {literal(glob.escape(str(path)))}, columns = {{{columns}}}, skip = {skip},
         delim = {literal(delimiter)}, quote = '"', escape = '"', new_line = '\\n', header = false,
         auto_detect = false, strict_mode = true, compression = 'none', hive_partitioning = false
-    )"""
+    ))"""
 
 
 def _rows(path: Path, delimiter: str) -> Generator[list[str], None, None]:

@@ -10,7 +10,7 @@ from storage.errors import InputError
 from storage.notes import Note
 from storage.warehouse import temporary_name
 
-_BLOCK = 2**22
+_BLOCK = 2**18
 _AS_CP1252 = "lotline-cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from storage.errors import InputError, listing, suggest
 from storage.files import sidecars
+from storage.frames import binary_array
 from storage.readers.sheet import Sheet, name_key, store_columns
 from storage.source import Source
 from storage.warehouse import Warehouse, temporary_name
@@ -47,7 +48,7 @@ def read_layer(db: Warehouse, path: Path, source: Source) -> Sheet:
     arrays = [pa.array(values, from_pandas=True) for values in fields]
     if shapes is not None:
         headers = ["geometry", *headers]
-        arrays = [pa.array(shapes, pa.binary()), *arrays]
+        arrays = [binary_array(shapes), *arrays]
     return Sheet(store_columns(db, headers, arrays, source.missing), typed=True, crs=meta["crs"])
 
 

@@ -85,7 +85,9 @@ def _cleaned(db: Warehouse, relation: str, missing: Iterable[str]) -> str:
             trimmed.append(column)
             is_float = kind in ("DOUBLE", "FLOAT")
             cells.append(f"nullif({column}, 'NaN') AS {column}" if is_float else column)
-    filled = " OR ".join(f"{quote(name)} IS NOT NULL" for name in (*columns, PROBLEM))
+    # The test stops at a row's first value, and text would have to be cleaned again for it.
+    cheapest_first = sorted(columns, key=lambda name: columns[name] == "VARCHAR")
+    filled = " OR ".join(f"{quote(name)} IS NOT NULL" for name in (*cheapest_first, PROBLEM))
     return f"""
         SELECT * FROM (
             SELECT {", ".join(cells)}, {PROBLEM}

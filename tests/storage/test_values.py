@@ -106,8 +106,33 @@ def test_a_large_file_reads_as_a_small_one_does(load, monkeypatch, last):
         + f"2020-01-01,{last},174.7,-36.8"
     )
     small = load.rows(text, kind="permits"), load.rejects
-    monkeypatch.setattr("storage.readers.delimited._LARGE_BYTES", 0)
+    monkeypatch.setattr("storage.readers.plain._LARGE_BYTES", 0)
     assert (load.rows(text, kind="permits"), load.rejects) == small
+
+
+@pytest.mark.parametrize(
+    "last",
+    ["2020-02-30", "", "NA", "13-01-02", "2020-1-2", "2020-01-02 23:59", "2020-01-02x", "31/1/2020",
+     "2020-01-2x", " 2020-01-02 ", "9999-12-31", "infinity", "epoch"],
+)  # fmt: skip
+def test_a_late_odd_date_reads_alike_in_a_large_file(load, monkeypatch, last):
+    text = "date,lon,lat\n" + "2020-01-01,174.7,-36.8\n" * 150 + f"{last},174.7,-36.8"
+
+    def outcome():
+        try:
+            return load.rows(text, kind="permits"), load.rejects
+        except InputError as error:
+            return str(error)
+
+    small = outcome()
+    monkeypatch.setattr("storage.readers.plain._LARGE_BYTES", 0)
+    assert outcome() == small
+
+
+@pytest.mark.parametrize("mistyped", ["2020-01-2O", "2020-01-2O 10:00"])
+def test_a_mistyped_day_is_not_cut_short(load, mistyped):
+    assert len(permits(load, *["2020-01-01"] * 150, mistyped)) == 150
+    assert [reason for *_, reason in load.rejects] == ["unreadable date"]
 
 
 def test_own_columns_keep_their_times(load):
