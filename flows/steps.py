@@ -13,8 +13,7 @@ from storage.tables import Table
 from storage.warehouse import Warehouse
 
 if TYPE_CHECKING:
-    import ibis
-    import pandas as pd
+    from sql.engine import Rows
 
 
 @dataclass(frozen=True)
@@ -65,8 +64,9 @@ class AnalysisStep(Step):
 
 @dataclass(frozen=True)
 class Derived:
-    rows: ibis.Table | pd.DataFrame
-    notes: Sequence[Note] = ()
+    rows: Rows
+    notes: Iterable[Note] = ()
+    """Read once the rows are stored, so a generator may look at them there."""
 
 
 def derive(
@@ -87,7 +87,7 @@ def derive(
         with db.transaction():
             engine.store(db, declared, path, built.rows)
         count = engine.scalar(db, engine.table(db, path).count())
-        return Outcome(f"{count:,} rows", [path], built.notes)
+        return Outcome(f"{count:,} rows", [path], list(built.notes))
 
     return BuildStep(
         name=path,

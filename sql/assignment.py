@@ -1,5 +1,6 @@
 """Placing permits, sales and parcels in their area and on their side of a policy."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -11,7 +12,8 @@ import shapely
 from sql import engine
 from sql.land import EXCLUSION, TREATED, ZONE_GROUP
 from sql.locate import NOWHERE, PointGrid, Polygons, locate
-from storage.arrays import Floats, Shapes
+from storage.arrays import Floats, Indices, Mask, Shapes
+from storage.parallel import one_ahead
 from storage.tables import ROW_ID, Column, Table
 from storage.warehouse import Warehouse
 
@@ -58,6 +60,10 @@ LAND_SHARES = Table(
 )
 
 OUTSIDE_AREAS = "outside the areas"
+NEITHER_SIDE = "neither treated nor control"
+IN_HOLE = "in the policy's excluded polygons"
+
+_CLASS = {"treated": "boolean", "zone_group": "category", "exclusion": "category"}
 
 
 @dataclass(frozen=True)
@@ -69,14 +75,11 @@ class Sides:
     def polygons(self, db: Warehouse) -> Shapes:
         return shapes_of(db, engine.table(db, self.land).order_by("piece"))
 
-    def classify(self, db: Warehouse, located: ibis.Table) -> ibis.Table:
-        """Give the columns of their piece to rows that have a `piece`."""
-        land = engine.table(db, self.land).select("piece", "treated", "zone_group", "exclusion")
-        rows = located.left_join(land, "piece")
-        is_rest = rows.piece == NOWHERE
-        if self.rest_is_control:
-            return rows.mutate(treated=is_rest.ifelse(False, rows.treated))
-        return rows.mutate(exclusion=is_rest.ifelse("neither treated nor control", rows.exclusion))
+    def classes(self, db: Warehouse) -> pd.DataFrame:
+        """The class of each piece, and then of the rest, so that `NOWHERE` picks the rest."""
+        land = engine.table(db, self.land).order_by("piece").select(*_CLASS)
+        rest = (False, None, None) if self.rest_is_control else (None, None, NEITHER_SIDE)
+        return _classes([*db.rows(engine.to_sql(land)), rest])
 
 
 @dataclass(frozen=True)
@@ -115,50 +118,42 @@ def assign(
     sides: Sides | None = None,
     snap: Snap | None = None,
     hole: Hole | None = None,
-) -> ibis.Table:
-    """One row of `ASSIGNMENT` for each row of `points`."""
+) -> Iterator[pd.DataFrame]:
+    """One row of `ASSIGNMENT` for each row of `points`, in their order."""
     places = engine.fetch(db, engine.table(db, areas).select("id", "geometry").order_by("id"))
-    layers = {"place": Polygons(places.geometry.to_numpy())}
-    if sides:
-        layers["piece"] = Polygons(sides.polygons(db))
-    if hole:
-        layers["hole"] = Polygons(hole.shapes)
+    ids, outlines = pd.Categorical(places.id), Polygons(places.geometry.to_numpy())
+    land = Polygons(sides.polygons(db)) if sides else None
+    holes = Polygons(hole.shapes) if hole else None
+    classes = sides.classes(db) if sides else _classes([(None, None, None)])
+    classes["exclusion"] = classes.exclusion.cat.add_categories([OUTSIDE_AREAS, IN_HOLE])
 
     def place(batch: pd.DataFrame) -> pd.DataFrame:
-        x, y = batch.pop("x").to_numpy(), batch.pop("y").to_numpy()
+        x, y, moves = batch.x.to_numpy(), batch.y.to_numpy(), {}
         if snap:
-            x, y, batch["snapped_m"] = snap(x, y)
+            x, y, moves["snapped_m"] = snap(x, y)
         grid = PointGrid(x, y)
-        return batch.assign(**{key: grid.locate(on).astype(np.int32) for key, on in layers.items()})
+        area = grid.locate(outlines)
+        rows = _pick(classes, grid.locate(land) if land else np.full(len(x), NOWHERE))
+        if hole and holes:
+            is_early = batch.date < pd.Timestamp(hole.before) if hole.before else True
+            _leave_out(rows, (grid.locate(holes) != NOWHERE) & is_early, IN_HOLE)
+        _leave_out(rows, area == NOWHERE, OUTSIDE_AREAS)
+        return rows.assign(row_id=batch.row_id, area=ids.take(area, allow_fill=True), **moves)
 
     source = engine.table(db, points).select("row_id", "x", "y", *["date"] * bool(hole))
-    rows = engine.temporary(db, map(place, engine.batches(db, source)))
-    names = pd.DataFrame({"place": np.arange(len(places), dtype=np.int32), "area": places.id})
-    rows = rows.left_join(engine.temporary(db, [names]), "place").drop("place_right")
-    rows = sides.classify(db, rows) if sides else rows.mutate(exclusion=ibis.null("string"))
-
-    reasons = [(rows.area.isnull(), OUTSIDE_AREAS)]
-    if hole:
-        is_early = rows.date < hole.before if hole.before else True
-        reasons.append(((rows.hole != NOWHERE) & is_early, "in the policy's excluded polygons"))
-    rows = rows.mutate(exclusion=ibis.cases(*reasons, else_=rows.exclusion))
-    if sides:
-        rows = rows.mutate(treated=rows.exclusion.isnull().ifelse(rows.treated, ibis.null("bool")))
-    return rows.select(*(name for name in ASSIGNMENT.column_names if name in rows.columns))
+    return one_ahead(place, engine.batches(db, source))
 
 
-def class_parcels(db: Warehouse, parcels: str, sides: Sides) -> ibis.Table:
-    table, land = engine.table(db, parcels), Polygons(sides.polygons(db))
+def class_parcels(db: Warehouse, parcels: str, sides: Sides) -> Iterator[pd.DataFrame]:
+    land, classes = Polygons(sides.polygons(db)), sides.classes(db)
+    table = engine.table(db, parcels)
     centre = table.geometry.centroid()
     measured = table.select(
         "row_id", "id", area_m2=table.geometry.area(), x=centre.x(), y=centre.y()
     )
-
-    def place(batch: pd.DataFrame) -> pd.DataFrame:
-        return batch.assign(piece=PointGrid(batch.x.to_numpy(), batch.y.to_numpy()).locate(land))
-
-    located = engine.temporary(db, map(place, engine.batches(db, measured)))
-    return sides.classify(db, located).select(PARCELS.column_names).order_by("row_id")
+    for batch in engine.batches(db, measured):
+        piece = PointGrid(batch.x.to_numpy(), batch.y.to_numpy()).locate(land)
+        yield batch.join(_pick(classes, piece))
 
 
 def land_shares(parcels: ibis.Table) -> ibis.Table:
@@ -171,3 +166,17 @@ def land_shares(parcels: ibis.Table) -> ibis.Table:
 
 def shapes_of(db: Warehouse, rows: ibis.Table) -> Shapes:
     return np.asarray(engine.fetch(db, rows.select("geometry")).geometry, dtype=object)
+
+
+def _classes(rows: Sequence[tuple[object, ...]]) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=list(_CLASS))
+    return frame.astype({"zone_group": "str", "exclusion": "str"}).astype(_CLASS)
+
+
+def _pick(classes: pd.DataFrame, pieces: Indices) -> pd.DataFrame:
+    return pd.DataFrame({name: column.array.take(pieces) for name, column in classes.items()})
+
+
+def _leave_out(rows: pd.DataFrame, which: Mask, reason: str) -> None:
+    rows.loc[which, "exclusion"] = reason
+    rows.loc[which, "treated"] = pd.NA

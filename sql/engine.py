@@ -4,8 +4,8 @@ Queries are built on unbound tables and compiled here. Ibis's own DuckDB backend
 install the spatial extension from the network, and would turn stored geometry into blobs.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import ibis
 import pandas as pd
@@ -18,6 +18,9 @@ from storage.engine import qualified, quote
 from storage.guard import check_expression, user_sql
 from storage.tables import Table
 from storage.warehouse import Warehouse, temporary_name
+
+Rows: TypeAlias = ibis.Table | pd.DataFrame | Iterator[pd.DataFrame]
+"""A query, a frame, or frames that are made one at a time."""
 
 
 def table(db: Warehouse, path: str) -> ibis.Table:
@@ -51,6 +54,17 @@ def with_filters(db: Warehouse, path: str, filters: Mapping[str, str]) -> ibis.T
     return with_formulas(db, path, strict)
 
 
+def beside(db: Warehouse, source: str, columns: Sequence[str], derived: str) -> ibis.Table:
+    """Some columns of a source, joined to a table that has a row for each of its `row_id`s."""
+    pair = f"{qualified(source)} s POSITIONAL JOIN {qualified(derived)} d"
+    # Both are as a rule stored in one order, and then no hash table is needed.
+    if not db.value(f"SELECT bool_and(s.row_id IS NOT DISTINCT FROM d.row_id) FROM {pair}"):
+        pair = f"{qualified(source)} s JOIN {qualified(derived)} d USING (row_id)"
+    name, own = temporary_name("beside"), ", ".join(quote("s", column) for column in columns)
+    db.con.execute(f"CREATE TEMP VIEW {name} AS SELECT {own}, d.* FROM {pair}")
+    return table(db, name)
+
+
 def view(db: Warehouse, query: ibis.Table) -> str:
     """Name a query until the end of the step, so that it can stand where a table's path does."""
     name = temporary_name("view")
@@ -78,13 +92,14 @@ def scalar(db: Warehouse, value: ibis.Scalar) -> Any:
     return db.value(to_sql(value.name("value").as_table()))
 
 
-def store(db: Warehouse, declared: Table, path: str, rows: ibis.Table | pd.DataFrame) -> None:
-    """Replace a table with a query's result, or with a frame."""
+def store(db: Warehouse, declared: Table, path: str, rows: Rows) -> None:
+    """Replace a table."""
     db.create(declared, path)
-    if isinstance(rows, pd.DataFrame):
-        db.append(declared, rows, path)
-    else:
+    if isinstance(rows, ibis.Table):
         db.con.execute(f"INSERT INTO {qualified(path)} BY NAME {to_sql(rows)}")
+    else:
+        for frame in [rows] if isinstance(rows, pd.DataFrame) else rows:
+            db.append(declared, frame, path)
 
 
 def temporary(db: Warehouse, frames: Iterable[pd.DataFrame]) -> ibis.Table:
@@ -101,7 +116,8 @@ def batches(db: Warehouse, rows: ibis.Table, size: int = 5_000_000) -> Iterator[
     """A source's rows in runs of `row_id`, so that memory does not grow with the source."""
     last = scalar(db, rows.row_id.max()) or 1
     for start in range(1, last + 1, size):
-        yield fetch(db, rows.filter(rows.row_id >= start, rows.row_id < start + size))
+        query = to_sql(rows.filter(rows.row_id >= start, rows.row_id < start + size))
+        yield db.con.sql(query).to_arrow_table().to_pandas(date_as_object=False, split_blocks=True)
 
 
 def _ibis_type(duckdb_type: str) -> object:

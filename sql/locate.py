@@ -50,20 +50,28 @@ class PointGrid:
         sample = sample[:, np.isfinite(sample).all(axis=0)]
         low, high = np.quantile(sample, [0.001, 0.999], axis=1) if sample.size else np.zeros((2, 2))
         self._origin, self._scale = low, self._side / np.maximum(high - low, 1e-6)
-        cells = self._cell(y, 1) * self._side + self._cell(x, 0)
-        keys = np.sort(cells << 32 | np.arange(len(x)))  # a faster argsort
-        self._x, self._y, self._cells, self._order = x, y, keys >> 32, keys & 0xFFFFFFFF
+        self._x, self._y, self._cells = x, y, self._cell(y, 1) * self._side + self._cell(x, 0)
+        self._witness = np.full(self._side**2, NOWHERE, np.int32)
+        """A point in each cell that has any."""
+        self._witness[self._cells] = np.arange(len(x), dtype=np.int32)
 
     def locate(self, polygons: Polygons) -> Indices:
         """For each point, the first polygon that holds it, or `NOWHERE`."""
-        # Along a row, cells that no edge parts have one answer, and their first point finds it.
+        # Along a row, cells that no edge parts have one answer, and any of their points finds it.
         crossed = self._crossed(polygons)
         stretch = np.cumsum(crossed | np.append(True, crossed[:-1]), dtype=np.int32)
-        is_tested = crossed[self._cells] | (np.diff(stretch[self._cells], prepend=-1) > 0)
-        answers = self._test(polygons, self._order[is_tested], self._cells[is_tested])
-        found = np.empty_like(self._order)
-        found[self._order] = answers[np.cumsum(is_tested) - 1]
-        return found
+        clear = np.flatnonzero(~crossed & (self._witness != NOWHERE))
+        witnesses = self._witness[clear[np.diff(stretch[clear], prepend=-1) > 0]]
+        chosen = np.append(np.flatnonzero(crossed[self._cells]), witnesses)
+        keys = np.sort(self._cells[chosen] << 32 | chosen)  # a faster argsort
+        chosen, cells = keys & 0xFFFFFFFF, keys >> 32
+        answers = self._test(polygons, chosen, cells)
+
+        by_stretch = np.empty(stretch[-1] + 1, np.int32)
+        by_stretch[stretch[cells]] = answers
+        found = by_stretch[stretch][self._cells]
+        found[chosen] = answers
+        return np.asarray(found, np.intp)
 
     def _crossed(self, polygons: Polygons) -> NDArray[np.bool_]:
         """The cells that an edge's bounding box touches, and those that take missing points."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import starmap
 from typing import Literal
 
 import ibis
@@ -32,6 +33,8 @@ PANEL = Table(
 )
 
 Split = Literal["type", "group"]
+
+_OUTSIDE = "outside the window"
 
 
 @dataclass(frozen=True)
@@ -87,10 +90,10 @@ class Coverage:
 
 def dated(db: Warehouse, permits: str, assignment: str, calendar: Calendar) -> ibis.Table:
     """Each permit with its period, area and side."""
-    rows = engine.table(db, permits)
-    kind = rows["type"].fill_null("(none)") if "type" in rows.columns else ibis.null("string")
-    rows = rows.select("row_id", "units", type=kind, period_index=period_index(rows.date, calendar))
-    return rows.join(engine.table(db, assignment), "row_id")
+    own = [name for name in ("date", "units", "type") if name in engine.table(db, permits).columns]
+    rows = engine.beside(db, permits, own, assignment)
+    kind = rows["type"].fill_null("(none)") if "type" in own else ibis.null("string")
+    return rows.mutate(type=kind, period_index=period_index(rows.date, calendar))
 
 
 def panel(
@@ -140,11 +143,9 @@ def panel(
 
 def exclusions(db: Warehouse, permits: ibis.Table, window: range) -> list[Exclusion]:
     """The permits of `dated` that a panel leaves out, each under its first reason."""
-    # Asked apart, each question joins only the few rows that it is about.
-    unplaced = permits.filter(permits.exclusion.notnull()).exclusion.value_counts()
-    outside = permits.filter(~permits.period_index.between(window[0], window[-1]))
-    counts = db.rows(engine.to_sql(unplaced.order_by("exclusion")))
-    counts.append(
-        ("outside the window", engine.scalar(db, outside.count(where=outside.exclusion.isnull())))
-    )
-    return [Exclusion(*row) for row in counts]
+    is_outside = ~permits.period_index.between(window[0], window[-1])
+    reason = permits.exclusion.coalesce(is_outside.ifelse(_OUTSIDE, ibis.null("string")))
+    left_out = permits.select(reason=reason).drop_null()
+    counts = dict(db.rows(engine.to_sql(left_out.reason.value_counts().order_by("reason"))))
+    outside = counts.pop(_OUTSIDE, 0)
+    return [*starmap(Exclusion, counts.items()), Exclusion(_OUTSIDE, outside)]

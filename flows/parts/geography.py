@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from flows.steps import Derived, Step, derive
@@ -112,9 +113,12 @@ def assignment(plan: Plan, points: Step, areas: Step, policy_name: str | None = 
             if not len(hole.shapes):
                 raise InputError("`exclude.where` selects no polygons. Check the values it names.")
         rows = queries.assign(db, points.table, areas.table, split, snap, hole)
-        moved = engine.scalar(db, rows.snapped_m.count()) if snap else 0
-        notes = [Note(f"Moved {moved:,} point(s) to the nearest parcel.", "info")] if moved else []
-        return Derived(rows, notes)
+        return Derived(rows, moves(db) if snap else ())
+
+    def moves(db: Warehouse) -> Iterator[Note]:
+        stored = engine.table(db, queries.ASSIGNMENT.path_for(*owners, policy_name))
+        if moved := engine.scalar(db, stored.snapped_m.count()):
+            yield Note(f"Moved {moved:,} point(s) to the nearest parcel.", "info")
 
     settings = policy.model_dump(mode="json", include={"exclude", "snap_m"})
     return derive(queries.ASSIGNMENT, [*owners, policy_name], build, needs, settings)
