@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import fdtrc
+from scipy.special import fdtrc, stdtr, stdtrit
 
+from storage.arrays import Floats
 from storage.errors import IdentificationError
 
 FEW_CLUSTERS = 30
@@ -20,9 +20,18 @@ class WaldTest:
     restrictions: int
 
 
-def wald_test(
-    estimates: NDArray[np.float64], covariance: NDArray[np.float64], clusters: int
-) -> WaldTest:
+def student(
+    estimate: Floats, std_error: Floats, level: float, df: Floats | float
+) -> dict[str, Floats]:
+    """Estimates and their errors, with the interval and the p-value of Student's t."""
+    half = stdtrit(df, (1 + level) / 2) * std_error
+    with np.errstate(divide="ignore", invalid="ignore"):
+        p_value = 2 * stdtr(df, -np.abs(estimate / std_error))
+    bounds = {"ci_low": estimate - half, "ci_high": estimate + half}
+    return {"estimate": estimate, "std_error": std_error, **bounds, "p_value": p_value}
+
+
+def wald_test(estimates: Floats, covariance: Floats, clusters: int) -> WaldTest:
     """Test that all the estimates are zero, under a clustered covariance.
 
     The p-value is from Hotelling's F(q, G - q). The chi-squared one rejects far too often when

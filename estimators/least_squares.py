@@ -10,16 +10,19 @@ changes what the others mean. Instead, each quantity is asked whether the data i
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from storage.arrays import Floats
+from storage.arrays import Floats, Indices, Mask
 from storage.errors import IdentificationError
 
-Codes = NDArray[np.intp]
+Block: TypeAlias = Floats | sparse.csr_array
+Codes = Indices
+"""A label for each row, as consecutive integers from 0."""
 
 MOST_COLUMNS = 3_000
 _ZERO = 1e-10
@@ -40,7 +43,7 @@ def dummies(group: Codes, values: ArrayLike = 1.0, count: int | None = None) -> 
     return sparse.csr_array((data[is_set], group[is_set].astype(np.int32), starts), shape=shape)
 
 
-def singletons(effects: Sequence[Codes]) -> NDArray[np.bool_]:
+def singletons(effects: Sequence[Codes]) -> Mask:
     """Rows that are alone in a group, or are once such rows have gone."""
     alone = np.zeros(len(effects[0]), bool)
     while True:
@@ -91,7 +94,7 @@ class Solution:
         """The degrees of freedom of the residuals."""
         return len(self.residuals) - len(self.effects) - self.rank
 
-    def identifies(self, contrasts: Floats) -> NDArray[np.bool_]:
+    def identifies(self, contrasts: Floats) -> Mask:
         """For each row r, whether r'b is the same for every b that fits."""
         scaled = contrasts / self.scale
         unseen = np.linalg.norm(scaled @ self.blind_spots, axis=1)
@@ -100,16 +103,17 @@ class Solution:
 
 def least_squares(
     outcome: Floats,
-    blocks: Sequence[Floats | sparse.sparray],
-    group: Codes,
+    blocks: Sequence[Block],
+    group: Codes | None = None,
     weights: Floats | None = None,
 ) -> Solution:
-    """Fit X, given as blocks of columns, with an effect for each consecutive code of `group`."""
+    """Fit X, given as blocks of columns, with a constant or an effect for each code of `group`."""
     if (width := sum(block.shape[1] for block in blocks)) > MOST_COLUMNS:
         raise IdentificationError(
             f"the regression would have {width:,} columns, and the limit is {MOST_COLUMNS:,}. "
             "Use longer periods, or leave out a text control that has many values."
         )
+    group = np.zeros(len(outcome), np.intp) if group is None else group
     weights = np.ones(len(outcome)) if weights is None else weights
     x = sparse.hstack([_sparse(b) for b in (np.empty((len(outcome), 0)), *blocks)], format="csr")
     totals = np.bincount(group, weights).astype(float)
@@ -128,7 +132,7 @@ def least_squares(
     return Solution(design, b, mean_outcome - means @ b, residuals, bread, vectors[:, ~seen], scale)
 
 
-def _sparse(block: Floats | sparse.sparray) -> sparse.csr_array:
+def _sparse(block: Block) -> sparse.csr_array:
     """SciPy's own conversion goes by way of coordinates, at thrice the time and memory."""
     if not isinstance(block, np.ndarray):
         return sparse.csr_array(block)

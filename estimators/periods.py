@@ -11,6 +11,7 @@ from storage.errors import InputError
 Frequency = Literal["year", "quarter", "month"]
 Period = int | str
 """As a study file writes it: 2019, "2019-Q2" or "2019-04"."""
+Window = tuple[Period, Period]
 
 _PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
 _LABEL = re.compile(r"(\d{4})(?:-?[Qq]([1-4])|-(0[1-9]|1[0-2]))?")
@@ -73,3 +74,6 @@ class Calendar:
                 f"{limits.PANEL_PERIODS:,}. Set a shorter `window`, or a coarser `frequency`."
             )
         return periods
+
+
+MONTHS, QUARTERS = Calendar("month"), Calendar("quarter")

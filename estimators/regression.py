@@ -7,9 +7,10 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from storage.errors import ConvergenceError, IdentificationError, listing
+from estimators.least_squares import codes
+from storage.errors import ConvergenceError, IdentificationError
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,6 @@ class Fit:
     def std_errors(self) -> pd.Series:
         return pd.Series(np.sqrt(np.diag(self.covariance)), self.coefficients.index)
 
-    def require(self, names: Sequence[object]) -> None:
-        if absent := [name for name in names if name not in self.coefficients.index]:
-            raise IdentificationError(
-                f"{listing(absent)} cannot be told apart from the other terms and fixed effects."
-            )
-
 
 def regress(
     outcome: ArrayLike,
@@ -60,12 +55,12 @@ def regress(
 
     names = {f"x{position}": name for position, name in enumerate(regressors)}
     data = pd.DataFrame(regressors.to_numpy(float), columns=list(names))
-    groups = {f"g{position}": _codes(effect) for position, effect in enumerate(effects)}
+    groups = {f"g{position}": codes(effect) for position, effect in enumerate(effects)}
     options: dict[str, Any]
     if isinstance(errors, Clustered):
-        keys, options = {"unit": _codes(errors.by)}, {"vcov": {"CRV1": "unit"}}
+        keys, options = {"unit": codes(errors.by)}, {"vcov": {"CRV1": "unit"}}
     else:
-        keys = {"unit": _codes(errors.unit), "time": np.asarray(errors.time)}
+        keys = {"unit": codes(errors.unit), "time": np.asarray(errors.time)}
         panel = {"panel_id": "unit", "time_id": "time", "lag": errors.lags}
         options = {"vcov": "NW", "vcov_kwargs": panel}
     if keys["unit"].max(initial=0) == 0:
@@ -90,7 +85,3 @@ def regress(
         len(regressors) - int(model._N),
         float(model._df_t),
     )
-
-
-def _codes(labels: ArrayLike) -> NDArray[np.intp]:
-    return np.asarray(pd.factorize(np.asarray(labels))[0])

@@ -3,6 +3,7 @@
 Each takes `contrasts`, whose rows are the combinations of coefficients that are wanted.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
@@ -11,7 +12,7 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.spatial import KDTree
 
-from estimators.least_squares import Codes, Solution, dummies
+from estimators.least_squares import Block, Codes, Solution, dummies, least_squares
 from storage.arrays import Floats
 from storage.errors import IdentificationError
 
@@ -29,6 +30,17 @@ def clustered(fit: Solution, contrasts: Floats, cluster: Codes) -> Floats:
     """
     scores = fit.design.sums(fit.residuals, cluster) @ (fit.bread @ contrasts.T)
     return np.asarray(_small_sample_factor(fit, cluster) * scores.T @ scores)
+
+
+def clustered_slope(
+    outcome: Floats, x: Floats, others: Sequence[Block], cluster: Codes
+) -> tuple[float, float] | None:
+    """The coefficient of x and its clustered error; None if the data do not identify them."""
+    fit = least_squares(outcome, [x[:, None], *others])
+    slope = np.eye(1, len(fit.coefficients))
+    if not (fit.spare_rows and fit.identifies(slope).all()):
+        return None
+    return fit.coefficients[0], np.sqrt(clustered(fit, slope, cluster).item())
 
 
 def conley(

@@ -1,9 +1,13 @@
 """Estimates as rows of the one long table that every method shares."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import stdtr, stdtrit
+
+from estimators.inference import student
 
 COLUMNS = (
     "spec", "term", "period", "step",
@@ -25,6 +29,11 @@ def rows(term: ArrayLike, estimate: ArrayLike, **fields: ArrayLike | None) -> pd
     return pd.DataFrame(dict(zip(given, columns, strict=True)), columns=COLUMNS).astype(_TYPES)
 
 
+def named(terms: Mapping[str, float | None], **fields: ArrayLike | None) -> pd.DataFrame:
+    """A row for each of some plain figures."""
+    return rows(list(terms), np.array(list(terms.values()), float), **fields)
+
+
 def inferred(
     term: ArrayLike,
     estimate: ArrayLike,
@@ -36,15 +45,5 @@ def inferred(
 ) -> pd.DataFrame:
     """Rows with the interval and p-value of Student's t, or by default of the normal."""
     estimate, std_error = np.asarray(estimate, float), np.asarray(std_error, float)
-    half = stdtrit(df, (1 + level) / 2) * std_error
-    with np.errstate(divide="ignore", invalid="ignore"):
-        p_value = 2 * stdtr(df, -np.abs(estimate / std_error))
-    return rows(
-        term,
-        estimate,
-        std_error=std_error,
-        ci_low=estimate - half,
-        ci_high=estimate + half,
-        p_value=p_value,
-        **fields,
-    )
+    figures: dict[str, Any] = student(estimate, std_error, level, df) | fields
+    return rows(term, **figures)

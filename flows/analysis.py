@@ -40,13 +40,13 @@ class Analysis(Settings):
         """
         return self
 
-    @abstractmethod
     def needs(self, name: str, plan: Plan) -> Mapping[str, Step]:
         """The steps whose tables it reads, each under a role of its choosing."""
+        return {}
 
-    @abstractmethod
     def gather(self, db: Warehouse, tables: Tables) -> Any:
         """Read what `solve` needs. This writes nothing, and returns data that can be pickled."""
+        return None
 
     @abstractmethod
     def solve(self, data: Any) -> Findings:

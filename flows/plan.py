@@ -1,5 +1,6 @@
 """From a study's names to its steps."""
 
+import datetime
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -52,6 +53,10 @@ class Plan:
     def policy(self, name: str) -> Policy:
         self._require("policies", "policy", name)
         return self.study.policies[name]
+
+    def date(self, own: datetime.date | None, policy: str | None) -> datetime.date | None:
+        """An analysis's own date, or else its policy's."""
+        return own or (self.policy(policy).date if policy else None)
 
     def land(self, name: str) -> Step:
         """The step that divides land among a policy's sides; its table is `sql.land.LAND`."""

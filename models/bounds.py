@@ -1,7 +1,10 @@
-"""Checking that a parameter lies in its range."""
+"""Checking the numbers and arrays that a caller passes."""
 
 from numbers import Real
 
+import numpy as np
+
+from storage.arrays import Floats
 from storage.errors import InputError
 
 
@@ -15,3 +18,22 @@ def require(name: str, value: object, interval: str) -> None:
     )
     if not is_inside:
         raise InputError(f"`{name}` is {value}. Give a number in {interval}.")
+
+
+def require_whole(name: str, value: float, low: int, high: int) -> int:
+    require(name, value, f"[{low}, {high}]")
+    if value != int(value):
+        raise InputError(f"`{name}` is {value}. Give a whole number of quarters.")
+    return int(value)
+
+
+def floats(
+    name: str, given: object, shape: tuple[int, ...] | None = None, *, copy: bool = True
+) -> Floats:
+    """An argument as numbers, broadcast to a shape if one is given."""
+    try:
+        array = np.array(given, dtype=float, copy=copy or None)
+        return array if shape is None else np.broadcast_to(array, shape)
+    except (TypeError, ValueError):
+        fit = "" if shape is None else f" that fits the shape {shape}"
+        raise InputError(f"`{name}` must be an array of numbers{fit}.") from None

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from storage.arrays import Floats, Indices, Shapes
+from storage.arrays import Floats, Indices, Mask, Shapes
 
 NOWHERE = -1
 _STRIP_VERTICES = 2_000
@@ -73,7 +73,7 @@ class PointGrid:
         found[chosen] = answers
         return np.asarray(found, np.intp)
 
-    def _crossed(self, polygons: Polygons) -> NDArray[np.bool_]:
+    def _crossed(self, polygons: Polygons) -> Mask:
         """The cells that an edge's bounding box touches, and those that take missing points."""
         side = self._side
         x, y = (self._cell(polygons.vertices[:, axis], axis) for axis in (0, 1))

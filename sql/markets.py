@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import ibis
 import pandas as pd
 
-from estimators.periods import Calendar
+from estimators.periods import MONTHS, Calendar
 from sql import engine
 from sql.periods import period_index
 from sql.sales import excluding, exclusions
@@ -42,7 +42,7 @@ def market_rows(
         "subsidy",
         land=source[LAND].try_cast("float64") if LAND in source.columns else ibis.literal(1.0),
         period=period_index(source.date, calendar),
-        month=period_index(source.date, Calendar("month")),
+        month=period_index(source.date, MONTHS),
         exclusion=ibis.null("string"),
     )
     rows = _windowed(rows, months)
@@ -63,7 +63,7 @@ def counts(
 ) -> Counts:
     """Every sale counts, whether or not its price can be used."""
     source = engine.table(db, sales)
-    dated = source.select("row_id", month=period_index(source.date, Calendar("month")))
+    dated = source.select("row_id", month=period_index(source.date, MONTHS))
     rows = dated.mutate(period=dated.month // calendar.months).join(placed, "row_id")
     reasons = exclusions(db, _windowed(rows, months))
     rows = rows.filter(rows.month.between(months[0], months[-1])) if months else rows
@@ -91,7 +91,7 @@ def outside_buyers(db: Warehouse, path: str, calendar: Calendar, months: range |
             f"Each row of {path} needs a `date` such as 2019-04-01 and a `quantity` of 0 or more. "
             f"Mend those dated {listing(rows.date[is_wrong])}."
         )
-    month = day.map(Calendar("month").of)
+    month = day.map(MONTHS.of)
     quantity = rows.quantity[month.isin(months)] if months else rows.quantity
     return quantity.groupby(month // calendar.months).sum()
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from estimators.periods import Calendar
+from estimators.periods import MONTHS
 from sql import assignment, borders, engine
 from sql.assignment import shapes_of
 from sql.periods import period_index
@@ -64,7 +64,7 @@ def pieces(db: Warehouse, areas: Shapes, sides: assignment.Sides | None) -> pd.D
 def monthly_sales(db: Warehouse, sales: str, placed: str) -> pd.Series:
     """Mean sales a month, by area and side, over the months from the first sale to the last."""
     rows = _placed(db, sales, placed)
-    month = period_index(rows.date, Calendar("month"))
+    month = period_index(rows.date, MONTHS)
     months = engine.scalar(db, month.max() - month.min() + 1)
     side = ibis.cases((rows.treated, "treated"), (~rows.treated, "control"), else_="all")
     counts = engine.fetch(db, rows.group_by("area", side=side).aggregate(sales=rows.count()))

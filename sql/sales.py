@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import ibis
 import pandas as pd
 
-from estimators.periods import Calendar
+from estimators.periods import MONTHS, Calendar
 from sql import engine
 from sql.periods import period_index
 from storage.errors import InputError, suggest
 from storage.notes import Exclusion
 from storage.warehouse import Warehouse
 
-_MONTHS = Calendar("month")
 _CONTROL = "control:"
 """Keeps a user's column apart from one of ours: a file of sales may have its own `area`."""
 
@@ -39,7 +38,7 @@ def screened(db: Warehouse, sales: str, assignment: str, screen: Screen) -> ibis
         )
     sizes = ["price", "floor_area"] if screen.per_area else ["price"]
     controls = {_CONTROL + name: _control(source, name, sales) for name in screen.controls}
-    month = period_index(source.date, _MONTHS)
+    month = period_index(source.date, MONTHS)
     rows = source.select("row_id", "date", "x", "y", *sizes, month=month, **controls)
     rows = rows.join(engine.table(db, assignment), "row_id")
 

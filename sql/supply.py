@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import ibis
 import pandas as pd
 
-from estimators.periods import Calendar
+from estimators.periods import MONTHS, QUARTERS
 from sql import engine
 from sql.periods import period_index
 from storage.errors import InputError, listing
@@ -72,7 +72,7 @@ def price_index(db: Warehouse, path: str) -> pd.DataFrame:
         )
     rows = _lower_case(engine.with_formulas(db, path, {"key": id_key_sql("id::VARCHAR")}))
     if "date" in names:
-        when = {"month": period_index(_typed(rows, "date", path), Calendar("month"))}
+        when = {"month": period_index(_typed(rows, "date", path), MONTHS)}
     else:
         when = {"year": _typed(rows, "year", path)}
     found = engine.fetch(db, rows.select("key", index=_typed(rows, "index", path), **when))
@@ -95,7 +95,7 @@ def quarterly(db: Warehouse, path: str) -> pd.Series:
     values = ["value"] if "value" in types else [n for n, t in types.items() if t.is_numeric()]
     if len(dates) != 1 or len(values) != 1:
         raise InputError(f"{path} must be one series. Map its `date` and `value` in `columns`.")
-    quarter = period_index(_typed(rows, dates[0], path, is_date=True), Calendar("quarter"))
+    quarter = period_index(_typed(rows, dates[0], path, is_date=True), QUARTERS)
     series = rows.select(quarter=quarter, value=_typed(rows, values[0], path)).drop_null()
     means = series.group_by("quarter").aggregate(value=series.value.mean()).order_by("quarter")
     return engine.fetch(db, means).set_index("quarter").value

@@ -1,6 +1,7 @@
 """The errors that Lotline raises on purpose. Each message names a cause and a remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -30,6 +31,17 @@ class WarehouseError(LotlineError):
 
 class ReadError(LotlineError):
     """A file could not be read for a reason that may pass, such as a dropped connection."""
+
+
+@contextmanager
+def naming(what: str | None) -> Iterator[None]:
+    """Start the message of any error in the block with what it is about."""
+    try:
+        yield
+    except LotlineError as error:
+        if what:
+            error.args = (f"{what}: {error}",)
+        raise
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from storage.errors import suggest
 
@@ -32,5 +32,10 @@ def _as_tuple(value: object) -> object:
     return value if isinstance(value, list | tuple) else (value,)
 
 
-OneOrMore = Annotated[tuple[str, ...], BeforeValidator(_as_tuple)]
-"""A list of strings, which may be written as a single one."""
+MAY_BE_SINGLE = BeforeValidator(_as_tuple)
+"""Lets a list of one be written as its item."""
+
+OneOrMore = Annotated[tuple[str, ...], MAY_BE_SINGLE]
+
+Level = Annotated[float, Field(gt=0.5, lt=1)]
+"""Of a confidence interval."""

@@ -65,7 +65,7 @@ class Tabulator:
                 tables.WELFARE: self._welfare(now),
             }
             found += Findings(
-                [tidy.rows(list(totals), list(totals.values()), spec=spec, period=year, step=step)],
+                [tidy.named(totals, spec=spec, period=year, step=step)],
                 {t: rows.assign(spec=spec, period=year, step=step) for t, rows in frames.items()},
             )
         return found

@@ -12,7 +12,7 @@ from models.land_use.sets import Growth, Sets, Weight, each, require_known
 from storage.arrays import Floats, Mask
 from storage.errors import InputError, listing
 from storage.notes import Note
-from storage.settings import OneOrMore, Settings
+from storage.settings import MAY_BE_SINGLE, OneOrMore, Settings
 
 EVERYONE = "*"
 MIXED_USE = {"mix_taste": 0.5, "jobs_taste": 0.25}
@@ -38,9 +38,7 @@ class Rule(Settings):
         return np.outer(here, np.isin(list(sets.building_types), self.types))
 
 
-Rules = Annotated[
-    tuple[Rule, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else (v,))
-]
+Rules = Annotated[tuple[Rule, ...], MAY_BE_SINGLE]
 
 
 class Demography(Settings):

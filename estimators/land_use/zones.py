@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
 from scipy import sparse
 
 from estimators.land_use.assumptions import Assumptions
@@ -13,7 +12,7 @@ from estimators.land_use.columns import Columns
 from estimators.market.contiguity import bridges, contiguity
 from estimators.market.skater import skater
 from models.land_use.arrays import ratio
-from storage.arrays import Floats, Indices
+from storage.arrays import Floats, Indices, Shapes
 from storage.errors import InputError, listing
 from storage.ids import UNMATCHED, positions
 from storage.notes import Exclusion, Note
@@ -48,7 +47,7 @@ def named(labels: pd.Series) -> Zones:
     return Zones(list(names), codes)
 
 
-def clustered(shapes: NDArray[np.object_], people: Floats, jobs: Floats, count: int) -> Zones:
+def clustered(shapes: Shapes, people: Floats, jobs: Floats, count: int) -> Zones:
     """Contiguous zones, alike in place and density, and numbered outwards from the centre.
 
     Each has at least half the mean of households and jobs, or as near to that as `count` allows.
@@ -72,9 +71,7 @@ def clustered(shapes: NDArray[np.object_], people: Floats, jobs: Floats, count: 
     return Zones([f"{n + 1:0{len(str(count))}}" for n in range(count)], rank[regions.labels])
 
 
-def road_km(
-    zones: Zones, shapes: NDArray[np.object_], size: Floats, km2: Floats, detour: float
-) -> Floats:
+def road_km(zones: Zones, shapes: Shapes, size: Floats, km2: Floats, detour: float) -> Floats:
     """The root mean square distance between two zones' households and jobs, and within a zone."""
     sites = _sites(shapes)
     middle = zones.mean(sites, size)
@@ -130,5 +127,5 @@ def rings(columns: Columns, zones: Zones, size: Floats, from_centre: Floats) -> 
     return [list(RINGS)[ring] for ring in np.searchsorted(ends, rank)]
 
 
-def _sites(shapes: NDArray[np.object_]) -> Floats:
+def _sites(shapes: Shapes) -> Floats:
     return np.asarray(shapely.get_coordinates(shapely.centroid(shapes)) / 1000)

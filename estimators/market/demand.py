@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from estimators.market.two_stage import PanelFit, PanelRegression
 from models.market.equations import Nests, log_shares
 from models.market.equilibrium import solve
 from models.market.market import Fundamentals, Market, Parameters
-from storage.arrays import Floats
+from storage.arrays import Floats, Indices
 from storage.errors import IdentificationError
 
 
@@ -18,8 +17,8 @@ from storage.errors import IdentificationError
 class Sample:
     """The periods and neighborhoods of a regression. A bootstrap draws them with replacement."""
 
-    periods: NDArray[np.intp] | slice
-    places: NDArray[np.intp] | slice
+    periods: Indices | slice
+    places: Indices | slice
 
     def of(self, values: Floats) -> Floats:
         return values[self.periods][:, self.places]

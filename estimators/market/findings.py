@@ -67,7 +67,7 @@ def _regressions(fit: MarketFit, level: float) -> Iterator[pd.DataFrame]:
                 **{f"first_stage_f_{_REGRESSOR[name]}": f for name, f in strength.each.items()},
                 "instruments": strength.instruments,
             }
-            yield tidy.rows(list(terms), list(terms.values()), spec=spec, n_obs=column.n_obs)
+            yield tidy.named(terms, spec=spec, n_obs=column.n_obs)
     for name, value in fit.demand.equation.given.items():
         yield tidy.rows(name, value)
     if fit.reduced_form:

@@ -7,15 +7,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from estimators.market import demand
 from estimators.market.demand import WHOLE, DemandEquation, Sample
 from estimators.market.two_stage import PanelFit
+from models.bounds import floats
 from models.market.decomposition import Decomposition, calibrate, decompose
 from models.market.equations import Nests
-from models.market.market import Market, Parameters, demand_fault, floats
-from storage.arrays import Floats
+from models.market.market import Market, Parameters, demand_fault
+from storage.arrays import Floats, Indices
 from storage.errors import ConvergenceError, IdentificationError, InputError
 
 
@@ -146,7 +147,7 @@ def bootstrap(fit: MarketFit, draws: int = 199, seed: int = 0) -> Bootstrap:
 def _resampled(market: Market, rng: np.random.Generator) -> Sample:
     """As many neighborhoods on each side, and periods before and after, as there were."""
 
-    def drawn(axis: int) -> NDArray[np.intp]:
+    def drawn(axis: int) -> Indices:
         is_subsidised = market.subsidy.any(axis=axis)
         strata = (np.flatnonzero(is_subsidised == side) for side in (False, True))
         return np.concatenate([rng.choice(stratum, len(stratum)) for stratum in strata])

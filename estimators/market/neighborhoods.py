@@ -11,7 +11,7 @@ from estimators import tidy
 from estimators.market.contiguity import bridges
 from estimators.market.skater import LEFT_OUT, nests, skater
 from storage.arrays import Floats, Indices
-from storage.errors import InputError, listing
+from storage.errors import listing, naming
 from storage.notes import Exclusion, Note
 from storage.results import Findings
 from storage.tables import GEOMETRY, Column, Table
@@ -101,7 +101,7 @@ def neighborhoods(pieces: Pieces, targets: Targets) -> Findings:
     members = members.assign(area=pieces.names.to_numpy()[members.area], neighborhood=members.id)
     stranded = members.area[members.id.isna()]
     return Findings(
-        [tidy.rows(list(terms), np.array([*terms.values()], float), n_obs=len(placed))],
+        [tidy.named(terms, n_obs=len(placed))],
         {NEIGHBORHOODS: found, KEPT_NEIGHBORHOODS: found, MEMBERS: members[MEMBERS.column_names]},
         [*(note for _, notes in sides for note in notes), *_warnings(found, stranded, targets)],
         [Exclusion("on an island that is too light for the floor", len(stranded))],
@@ -121,10 +121,8 @@ def _one_side(
         links = np.vstack([links, added])
         joined = f"{len(added):,} island(s) below the floor were joined to the nearest land"
         notes.append(Note(f"{where}{joined}, so not every neighborhood is contiguous.", "info"))
-    try:
+    with naming(where.removesuffix(": ")):
         regions = skater(values[rows.area], links, count, weights=weights, floor=targets.floor)
-    except InputError as error:
-        raise InputError(f"{where}{error}") from None
     if regions.count != count:
         cause = "islands force more" if regions.count > count else "the floor allows no more cuts"
         cause = "there are no more areas" if regions.count == len(rows) < count else cause

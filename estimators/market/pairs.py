@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from estimators import tidy
-from estimators.least_squares import codes, dummies, least_squares
-from estimators.robust_errors import clustered
+from estimators.least_squares import codes, dummies
+from estimators.robust_errors import clustered_slope
 from models.market.decomposition import Decomposition
 from models.market.equations import Nests, demand_slopes, diversion_ratios, supply_slopes
 from models.market.formula import one_round
@@ -25,12 +25,8 @@ def pair_periods(found: Decomposition) -> pd.DataFrame:
     """A row for each pair and subsidised period, which `treated`, `control` and `period` give as
     positions. Slopes are those of the equilibrium without the subsidy."""
     market, before, p = found.observed, found.unsubsidised, found.parameters
-    effects, autarkies, nests = (
-        found.effect,
-        np.nan_to_num(found.autarky_effect),
-        Nests(market.nest),
-    )
-    rows = []
+    effects, autarkies = found.effect, np.nan_to_num(found.autarky_effect)
+    nests, rows = Nests(market.nest), []
     for t, (is_sold, size) in enumerate(zip(market.on_offer, market.size, strict=True)):
         is_treated = market.subsidy[t] > 0
         a, b = np.nonzero(np.outer(is_sold & is_treated, is_sold & ~is_treated))
@@ -67,18 +63,8 @@ def pair_means(rows: pd.DataFrame) -> pd.DataFrame:
 def diversion_regression(rows: pd.DataFrame, spec: str, level: float) -> pd.DataFrame:
     """Contamination on the diversion ratio, with errors clustered by unsubsidised neighborhood."""
     effects = [dummies(codes(rows[name])) for name in REGRESSIONS[spec]]
-    columns, cluster = [rows[["diversion_ratio"]].to_numpy(), *effects], codes(rows.control)
-    fit = least_squares(rows.contamination.to_numpy(), columns, np.zeros_like(cluster))
-    slope = np.eye(1, len(fit.coefficients))
-    if not (cluster.max() and fit.spare_rows and fit.identifies(slope).all()):
+    y, x = rows[["contamination", "diversion_ratio"]].to_numpy().T
+    df = (cluster := codes(rows.control)).max()
+    if not (slope := df and clustered_slope(y, x, effects, cluster)):
         raise IdentificationError("the pairs are too few or too alike to regress on diversion.")
-    error = np.sqrt(clustered(fit, slope, cluster).item())
-    return tidy.inferred(
-        "diversion_ratio",
-        fit.coefficients[0],
-        error,
-        level=level,
-        df=cluster.max(),
-        spec=spec,
-        n_obs=len(rows),
-    )
+    return tidy.inferred("diversion_ratio", *slope, level=level, df=df, spec=spec, n_obs=len(rows))

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from models.market.market import floats
+from models.bounds import floats
 from storage.arrays import Floats, Indices
 from storage.errors import InputError
 

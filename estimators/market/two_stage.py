@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from estimators.least_squares import dummies
-from storage.arrays import Floats, Mask
+from storage.arrays import Floats, Indices, Mask
 from storage.errors import IdentificationError
 
 WEAK = 10
@@ -100,7 +99,7 @@ class PanelRegression:
         self._residuals = y[:, 0] - x @ b
         self.coefficients = self._units * b
 
-    def inference(self, nest: NDArray[np.intp]) -> PanelFit:
+    def inference(self, nest: Indices) -> PanelFit:
         errors, x, z = _Errors(self._present, nest, self._effects), self._x, self._z
         if errors.places < 2 or errors.spare_rows((x if z is None else z).shape[1]) < 1:
             raise IdentificationError("there are too few neighborhoods and periods.")
@@ -121,7 +120,7 @@ class _Errors:
     the within-nest share of every other in its nest.
     """
 
-    def __init__(self, present: Mask, nest: NDArray[np.intp], effects: bool) -> None:
+    def __init__(self, present: Mask, nest: Indices, effects: bool) -> None:
         period, self.place = np.nonzero(present)
         self.nest_period = period * (nest.max() + 1) + nest[self.place]
         self.places, periods = (int(present.any(axis=axis).sum()) for axis in (0, 1))

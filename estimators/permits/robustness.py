@@ -6,6 +6,8 @@ import pandas as pd
 from estimators.regression import Clustered, Fit, NeweyWest, regress
 from storage.errors import IdentificationError, listing
 
+_MOST_CELLS = 200_000_000
+
 
 def area_period_effects(panel: pd.DataFrame, reference: int) -> Fit:
     """Equation 6, in which each area has period effects of its own."""
@@ -54,9 +56,6 @@ def explain_period_effects(panel: pd.DataFrame, reference: int, traits: pd.DataF
         terms[f"effect_x_{name}"] = values * panel.treated
     regressors = _by_step(panel, reference, terms)
     return regress(panel.units, regressors, [_sides(panel)], Clustered(panel.area))
-
-
-_MOST_CELLS = 200_000_000
 
 
 def _by_step(panel: pd.DataFrame, reference: int, terms: dict[str, object]) -> pd.DataFrame:

@@ -5,9 +5,8 @@ from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from estimators.least_squares import codes, dummies
+from estimators.least_squares import Block, codes, dummies
 from storage.arrays import Floats
 from storage.errors import InputError, listing, suggest
 
@@ -59,7 +58,7 @@ def is_numeric(trait: pd.Series) -> bool:
     return bool(pd.api.types.is_any_real_numeric_dtype(trait))
 
 
-def trait_columns(traits: pd.DataFrame, degree: int = 3) -> list[Floats | sparse.csr_array]:
+def trait_columns(traits: pd.DataFrame, degree: int = 3) -> list[Block]:
     """A block for each trait: a polynomial if it is a number, and otherwise dummies."""
     return [
         polynomial(trait.to_numpy(float), degree) if is_numeric(trait) else dummies(codes(trait))

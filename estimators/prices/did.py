@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from estimators.least_squares import Codes, codes, dummies, singletons
+from estimators.least_squares import Block, Codes, codes, dummies, singletons
 from estimators.periods import Calendar
 from estimators.prices.design import Outcome, aligned, outcome_of, require, trait_columns
-from estimators.prices.effects import Block, Effects, Errors, each, estimate
+from estimators.prices.effects import Effects, Errors, each, estimate
 from storage.arrays import Floats
 from storage.errors import IdentificationError, InputError
 

@@ -2,24 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self, TypeAlias, get_args
+from typing import Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
 
 from estimators import robust_errors
-from estimators.inference import WaldTest, wald_test
-from estimators.least_squares import Codes, Solution, codes, least_squares
+from estimators.inference import WaldTest, student, wald_test
+from estimators.least_squares import Block, Codes, Solution, codes, least_squares
 from estimators.prices.design import require
 from estimators.robust_errors import Kernel
 from storage.arrays import Floats
 from storage.errors import IdentificationError, InputError
 
 ErrorKind = Literal["cluster", "conley", "wild_bootstrap"]
-Block: TypeAlias = Floats | sparse.csr_array
-
-_FIGURES = ["estimate", "std_error", "ci_low", "ci_high", "p_value"]
 
 
 @dataclass(frozen=True)
@@ -125,18 +121,17 @@ def _inferred(
         covariance = robust_errors.clustered(fit, contrasts, cluster)
         df = np.full(len(contrasts), float(cluster.max()))
     std_errors = np.sqrt(np.diag(covariance))
-    estimates = contrasts @ fit.coefficients
-    half = stats.t.ppf((1 + errors.level) / 2, df) * std_errors
-    with np.errstate(divide="ignore", invalid="ignore"):
-        p_values = 2 * stats.t.sf(np.abs(estimates / std_errors), df)
-    figures = [estimates, std_errors, estimates - half, estimates + half, p_values]
-    table = pd.DataFrame(np.column_stack(figures), columns=_FIGURES)
+    table = pd.DataFrame(student(contrasts @ fit.coefficients, std_errors, errors.level, df))
     if errors.kind == "wild_bootstrap":
         for row in np.flatnonzero(std_errors):
             drawn = robust_errors.wild_bootstrap(
                 fit, contrasts[row], cluster, errors.draws, errors.seed, errors.level
             )
-            table.loc[row, _FIGURES[2:]] = drawn.ci_low, drawn.ci_high, drawn.p_value
+            table.loc[row, ["ci_low", "ci_high", "p_value"]] = (
+                drawn.ci_low,
+                drawn.ci_high,
+                drawn.p_value,
+            )
     return table, covariance
 
 

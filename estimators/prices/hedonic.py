@@ -12,13 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from estimators.least_squares import Codes, Solution, codes, dummies, least_squares
+from estimators.least_squares import Block, Codes, Solution, codes, dummies, least_squares
 from estimators.prices.design import Outcome, aligned, is_log, outcome_of, require, trait_columns
-from storage.arrays import Floats
+from storage.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ def _index(
     y: Floats,
     outcome: Outcome,
     traits: pd.DataFrame,
-    blocks: Sequence[Floats | sparse.csr_array],
+    blocks: Sequence[Block],
     periods: pd.DataFrame | None,
     unlinked: int,
 ) -> HedonicIndex:
@@ -129,7 +128,7 @@ def _table(
     return rows.assign(price=levels, price_index=levels / y.mean(), std_error=errors)
 
 
-def _largest_linked_set(area: Codes, period: Codes) -> NDArray[np.bool_]:
+def _largest_linked_set(area: Codes, period: Codes) -> Mask:
     links = dummies(area).T @ dummies(period)
     graph = sparse.block_array([[None, links], [links.T, None]])
     part = connected_components(graph, directed=False)[1][area]

@@ -14,7 +14,8 @@ from estimators.prices import did, terms
 from estimators.prices.design import trait_columns
 from estimators.prices.did import Sample
 from estimators.prices.effects import Errors
-from estimators.prices.propensity import Propensity, probit
+from estimators.prices.propensity import Propensity
+from estimators.probit import probit
 from storage.errors import IdentificationError
 from storage.notes import Exclusion, Note
 from storage.results import Findings
@@ -119,9 +120,8 @@ class Study:
         if sample.controls.columns.empty:
             raise IdentificationError("the probit has nothing to work on. Name some `controls`.")
         did.require_sides(sample.sales)
-        score = probit(
-            sample.sales.treated.to_numpy(bool), trait_columns(sample.controls, sample.degree)
-        )
+        treated = sample.sales.treated.to_numpy(bool)
+        score = Propensity(probit(treated, trait_columns(sample.controls, sample.degree)), treated)
         if not score.overlap:
             raise IdentificationError(
                 "there is no overlap: the controls tell treated sales from the rest perfectly. "
@@ -132,7 +132,7 @@ class Study:
         weighted = weighted.where(weights > _NO_WEIGHT)
         figures = {"overlap": score.overlap, "effective_controls": score.effective_controls}
         return self._plain(spec, weighted) + Findings(
-            [tidy.rows(list(figures), list(figures.values()), spec=spec, n_obs=len(sample))],
+            [tidy.named(figures, spec=spec, n_obs=len(sample))],
             notes=[Note(message, spec=spec) for message in _poor_overlap(score)],
             exclusions=[Exclusion("like no treated sale", len(sample) - len(weighted), spec)],
         )

@@ -13,8 +13,8 @@ import pandas as pd
 
 from estimators import tidy
 from estimators.inference import FEW_CLUSTERS
-from estimators.least_squares import codes, least_squares
-from estimators.robust_errors import clustered
+from estimators.least_squares import codes
+from estimators.robust_errors import clustered_slope
 from estimators.supply.traits import design
 from storage.errors import IdentificationError
 from storage.notes import Exclusion, Note
@@ -52,10 +52,8 @@ def episode(spec: str, growth: pd.Series, given: Regressors, level: float) -> Fi
     for horizon, values in [*given.by_horizon[used].items(), (None, given.long_run[used])]:
         if values.std() > 1e-10 * values.mean():
             x = ((values - values.mean()) / values.std()).to_numpy()
-            fit = least_squares(outcome, [x[:, None], controls], np.zeros(count, np.intp))
-            first = np.eye(1, len(fit.coefficients))
-            if fit.identifies(first).all():
-                found[horizon] = fit.coefficients[0], clustered(fit, first, cluster).item() ** 0.5
+            if slope := clustered_slope(outcome, x, [controls], cluster):
+                found[horizon] = slope
     if not found:
         raise IdentificationError("given the controls, every region has the same elasticities.")
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Self
 
@@ -27,7 +26,7 @@ from sql.city import FUNDAMENTALS, PLACES, with_other_columns
 from sql.commutes import centres_km, read_areas
 from sql.trips import as_matrix
 from storage.arrays import Floats
-from storage.errors import ConvergenceError, InputError, listing
+from storage.errors import ConvergenceError, InputError, listing, naming
 from storage.notes import Exclusion, Note
 from storage.results import Findings
 from storage.warehouse import Warehouse
@@ -132,7 +131,7 @@ class CityModel(Analysis):
         city = City.of(**counts, **given, minutes=minutes, km=km, ids=locations.ids)
         changes = {}
         for name, scenario in self.scenarios.items():
-            with _naming(name):
+            with naming(f"Scenario '{name}'"):
                 changes[name] = scenario.read(db, tables, locations, city.network)
         known = Findings(
             notes=list(self._notes(city, rows, "commercial_price" in given, others)),
@@ -179,7 +178,7 @@ class CityModel(Analysis):
             "baseline", model, model.baseline, model.fundamentals.limit, data.shapes
         )
         for name, change in data.changes.items():
-            with _naming(name):
+            with naming(f"Scenario '{name}'"):
                 equilibrium, limit = self._scenario(model, change)
             notes = change.limits.notes if change.limits else ()
             found += results.totals(name, model, equilibrium)
@@ -215,11 +214,3 @@ def _distances(db: Warehouse, tables: Tables, locations: Locations) -> Floats | 
         return as_matrix(db, tables["distances"], "km", locations.ids)[0]
     centres = centres_km(locations.rows)
     return None if centres is None else np.asarray(cdist(centres, centres))
-
-
-@contextmanager
-def _naming(scenario: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, ConvergenceError) as error:
-        raise type(error)(f"Scenario '{scenario}': {error}") from None

@@ -68,7 +68,7 @@ class CommuteTotals(Commuting, Analysis):
             terms["mean_wage"] = np.average(paid.wage, weights=paid.jobs)
         empty = ((areas.jobs == 0) & (areas.residents == 0)).sum()
         return Findings(
-            [tidy.rows(list(terms), list(terms.values()), n_obs=len(areas))],
+            [tidy.named(terms, n_obs=len(areas))],
             {AREA_COMMUTES: areas},
             [Note(f"{empty:,} area(s) have neither residents nor jobs.", "info")] if empty else [],
             data.exclusions,

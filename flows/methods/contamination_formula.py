@@ -1,23 +1,16 @@
 """How far off is a DiD, given only slopes and diversion ratios?"""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from estimators import tidy
-from flows.analysis import Analysis, Tables
-from flows.steps import Step
+from flows.analysis import Analysis
 from models.market.formula import FormulaTerms, OtherSubsidised, contamination_formula
 from storage.notes import Note
 from storage.results import Findings
-from storage.settings import Settings
-from storage.warehouse import Warehouse
-
-if TYPE_CHECKING:
-    from flows.plan import Plan
+from storage.settings import Level, Settings
 
 _TERMS = ("did", "att", "autarky", "resorting", "contamination")
 _LARGE_GAIN = 0.2
@@ -41,7 +34,7 @@ class ContaminationFormula(Analysis):
     control_supply_slope: float | None = None
     diversion_ratio: float
     others: tuple[Other, ...] = ()
-    level: float = Field(0.95, gt=0.5, lt=1)
+    level: Level = 0.95
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -49,12 +42,6 @@ class ContaminationFormula(Analysis):
             raise ValueError("`std_error` is that of `did`. Give `did`, or remove it.")
         self._terms(self.did)
         return self
-
-    def needs(self, name: str, plan: Plan) -> dict[str, Step]:
-        return {}
-
-    def gather(self, db: Warehouse, tables: Tables) -> None:
-        return None
 
     def solve(self, data: None) -> Findings:
         found = self._terms(self.did)

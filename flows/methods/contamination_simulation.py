@@ -1,26 +1,20 @@
 """Does passing a test of pre-trends say anything about contamination?"""
 
-from __future__ import annotations
-
 from dataclasses import fields
 from itertools import product
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import Annotated, Self
 
 import pandas as pd
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from estimators import tidy
 from estimators.market.simulation import Design, Shocks, simulate
-from flows.analysis import Analysis, Tables
-from flows.steps import Step
+from flows.analysis import Analysis
 from models.market.market import Parameters
 from storage import limits
 from storage.results import Findings
+from storage.settings import MAY_BE_SINGLE, Level
 from storage.tables import Column, Table
-from storage.warehouse import Warehouse
-
-if TYPE_CHECKING:
-    from flows.plan import Plan
 
 SIMULATIONS = Table(
     "results",
@@ -42,9 +36,7 @@ _GRID = ("sigma", "base_sd", "time_sd", "idiosyncratic_sd")
 _TERMS = ["significant_pretrends", "contamination_share"]
 
 Grid = Annotated[
-    tuple[Annotated[float, Field(ge=0, le=3)], ...],
-    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
-    Field(min_length=1),
+    tuple[Annotated[float, Field(ge=0, le=3)], ...], MAY_BE_SINGLE, Field(min_length=1)
 ]
 
 
@@ -64,7 +56,7 @@ class ContaminationSimulation(Analysis):
     periods_after: int = Field(5, ge=1)
     draws: int = Field(20, ge=2)
     seed: int = Field(0, ge=0)
-    level: float = Field(0.95, gt=0.5, lt=1)
+    level: Level = 0.95
 
     writes = (SIMULATIONS,)
 
@@ -80,12 +72,6 @@ class ContaminationSimulation(Analysis):
         if self.draws * self.design.periods * self.neighborhoods > limits.PANEL_CELLS // 10:
             raise ValueError("the cities are too many or too large. Lower `draws`.")
         return self
-
-    def needs(self, name: str, plan: Plan) -> dict[str, Step]:
-        return {}
-
-    def gather(self, db: Warehouse, tables: Tables) -> None:
-        return None
 
     def solve(self, data: None) -> Findings:
         cells, blocks = {}, []

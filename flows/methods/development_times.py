@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from estimators import tidy
-from estimators.periods import Calendar
+from estimators.periods import MONTHS, Window
 from estimators.supply import times
 from estimators.supply.adjustment import share_with_local_builders
 from estimators.supply.spells import COMPLETED, MISSING, OPEN, spells
@@ -26,7 +26,7 @@ from storage.errors import IdentificationError, InputError
 from storage.guard import Expression
 from storage.notes import Exclusion, Note
 from storage.results import Findings
-from storage.settings import OneOrMore
+from storage.settings import Level, OneOrMore
 from storage.warehouse import Warehouse
 
 if TYPE_CHECKING:
@@ -40,7 +40,6 @@ _KINDS = dict.fromkeys(_DATES, "date") | {
     "region": "string",
 }
 _USED = [COMPLETED, OPEN, MISSING]
-_MONTHS = Calendar("month")
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ class DevelopmentTimes(Analysis):
     finished: Expression | None = None
     abandoned: Expression | None = None
     as_of: datetime.date | None = None
-    window: tuple[int | str, int | str] | None = None
+    window: Window | None = None
 
     traits: OneOrMore = ()
     builder: Expression | None = None
@@ -71,7 +70,7 @@ class DevelopmentTimes(Analysis):
     region_effects: bool = False
     min_projects: int = Field(10, ge=1)
     measure: Literal["adjusted", "raw", "weighted", "kaplan_meier"] = "adjusted"
-    level: float = Field(0.95, gt=0.5, lt=1)
+    level: Level = 0.95
 
     writes = (REGIONS, PROJECTS, REGION_TIMES, STAGES, CURVES, BALANCE)
     provides = {"regions": REGIONS}  # noqa: RUF012
@@ -85,7 +84,7 @@ class DevelopmentTimes(Analysis):
         if "stages" in self.model_fields_set and not self.middle:
             raise ValueError("`stages` needs a `middle` date to part them. Name its column.")
         if self.window:
-            _MONTHS.between(*self.window)
+            MONTHS.between(*self.window)
         return self
 
     def needs(self, name: str, plan: Plan) -> dict[str, Step]:
@@ -149,8 +148,8 @@ class DevelopmentTimes(Analysis):
     def _classed(self, projects: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataFrame:
         rows = projects.join(spells(projects, as_of))
         if self.window:
-            months = _MONTHS.between(*self.window)
-            first, after = (pd.Timestamp(_MONTHS.first_day(m)) for m in (months.start, months.stop))
+            months = MONTHS.between(*self.window)
+            first, after = (pd.Timestamp(MONTHS.first_day(m)) for m in (months.start, months.stop))
             is_outside = (rows.start < first) | (rows.start >= after)
             rows["status"] = rows.status.mask(is_outside, "started outside the window")
         nowhere = rows.region.isna() & rows.status.isin(_USED)
@@ -191,7 +190,7 @@ class DevelopmentTimes(Analysis):
         if impossible:
             yield Note(
                 f"{impossible:,} project(s) have dates in an impossible order, and are left out. "
-                f"See `status` in {PROJECTS.path_for('NAME')}, where NAME is this analysis's."
+                "Each one has its `status` in the `derived.durations` table of this analysis."
             )
 
     def _region_notes(self, projects: pd.DataFrame, regions: pd.DataFrame) -> Iterator[Note]:

@@ -1,5 +1,7 @@
 """How do prices and building respond, quarter by quarter, to a rise in housing demand?"""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import asdict, fields
 from functools import cache, partial
@@ -13,7 +15,7 @@ from flows.analysis import Tables
 from flows.parts.regions import REGION_SUPPLY, Regions, RegionsAnalysis
 from models.supply.cycle import Responses, local_responses, two_region_responses
 from models.supply.parameters import LocalEconomy, MonetaryUnion
-from storage.errors import InputError, LotlineError, listing
+from storage.errors import InputError, listing, naming
 from storage.results import Findings
 from storage.warehouse import Warehouse
 
@@ -69,7 +71,7 @@ class HousingCycle(RegionsAnalysis):
         _ = self.economy
         return self
 
-    def resolved(self, plan: "Plan") -> Self:
+    def resolved(self, plan: Plan) -> Self:
         return self.model_copy(update=asdict(self.economy))
 
     def gather(self, db: Warehouse, tables: Tables) -> Regions:
@@ -98,10 +100,8 @@ class HousingCycle(RegionsAnalysis):
         )
         responses = []
         for name, region in zip(data.rows.index, data.each, strict=True):
-            try:
+            with naming(f"Region '{name}'"):
                 responses.append(solve(region))
-            except LotlineError as error:
-                raise type(error)(f"Region '{name}': {error}") from None
         return responses
 
     def _two_regions(self, data: Regions, union: MonetaryUnion) -> Sequence[Responses]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
@@ -27,7 +26,7 @@ from models.land_use.parameters import Parameters
 from models.land_use.sets import Sets, require_known
 from sql import engine
 from sql.land_use import PARCEL_USES, parcel_uses
-from storage.errors import InputError, LotlineError
+from storage.errors import InputError, naming
 from storage.notes import Note
 from storage.results import Findings
 from storage.warehouse import Warehouse
@@ -84,15 +83,13 @@ class LandUse(Analysis, Sets, Demography):
         chosen = self.scenarios or scenarios.the_chapters(self)
         list(scenarios.pairs(chosen))
         for name, keys in chosen.items():
-            with _naming(f"scenario '{name}'"):
+            with naming(f"scenario '{name}'"):
                 keys.check(self, self._years)
         self.amend(np.ones((self.periods, len(self.household_types))), self, self._years)
         return self.model_copy(update={"scenarios": chosen})
 
     def needs(self, name: str, plan: Plan) -> dict[str, Step]:
-        source = plan.study.sources.get(self.areas)
-        is_table = source is not None and source.kind == "table"
-        areas = plan.source(self.areas) if is_table else plan.areas(self.areas)
+        areas = commutes.any_areas(plan, self.areas)
         needs = {"areas": areas}
         if self.table:
             needs["table"] = plan.source(self.table)
@@ -129,18 +126,17 @@ class LandUse(Analysis, Sets, Demography):
         rows = Tabulator(region, self, self.parameters, self.base_year)
         found, planned = data.known + rows.setting(), {}
         for name, keys in self.scenarios.items():
-            with _naming(f"Scenario '{name}'"):
+            with naming(f"Scenario '{name}'"):
                 base, remarks = _with_times(name, region, data.times.get(name))
                 planned[name] = keys.as_arrays(base, self, region.rings, self, self._years)
             found += remarks + Findings(notes=list(keys.warnings(name, base, self, region.rings)))
         found += rows.pairs(list(scenarios.pairs(self.scenarios)), planned)
 
         for name, path in self._paths(region.base, self.parameters, planned):
-            found += rows.scenario(name, planned[name], path) + rows.ending(
-                name, path, None, np.nan
-            )
+            found += rows.scenario(name, planned[name], path)
+            found += rows.ending(name, path, None, np.nan)
         for parameter, value, parameters in self._variants():
-            with _naming(f"With {parameter} = {value:g}"):
+            with naming(f"With {parameter} = {value:g}"):
                 for name, path in self._paths(region.base, parameters, planned):
                     found += rows.ending(name, path, parameter, value)
         return found
@@ -150,7 +146,7 @@ class LandUse(Analysis, Sets, Demography):
     ) -> Iterator[tuple[str, Path]]:
         model = calibrate(base, self, parameters)
         for name, scenario in planned.items():
-            with _naming(f"Scenario '{name}'"):
+            with naming(f"Scenario '{name}'"):
                 path = simulate(model, scenario, self.periods)
             yield name, path
 
@@ -165,14 +161,6 @@ class LandUse(Analysis, Sets, Demography):
     @property
     def _years(self) -> np.ndarray:
         return self.parameters.years_per_period * np.arange(1.0, self.periods + 1)
-
-
-@contextmanager
-def _naming(what: str) -> Iterator[None]:
-    try:
-        yield
-    except LotlineError as error:
-        raise type(error)(f"{what}: {error}") from None
 
 
 def _parcel_uses(parcels: Step, areas: Step) -> Step:

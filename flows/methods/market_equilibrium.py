@@ -29,6 +29,7 @@ from storage.errors import InputError
 from storage.guard import Expression
 from storage.notes import Exclusion, Note
 from storage.results import Findings
+from storage.settings import Level
 from storage.warehouse import Warehouse
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ class MarketEquilibrium(SalesAnalysis):
 
     bootstrap: int = Field(0, ge=0, le=100_000)
     seed: int = Field(0, ge=0)
-    level: float = Field(0.95, gt=0.5, lt=1)
+    level: Level = 0.95
 
     writes = (MARKET_CELLS, MARKET_AREAS, MARKET_PAIRS)
 
@@ -103,7 +104,7 @@ class MarketEquilibrium(SalesAnalysis):
     def resolved(self, plan: Plan) -> Self:
         if not self.policy:
             return self
-        if (day := self.date or plan.policy(self.policy).date) is None:
+        if (day := plan.date(self.date, self.policy)) is None:
             raise InputError("give it a `date`, or give its policy one.")
         return self.model_copy(update={"date": day})
 

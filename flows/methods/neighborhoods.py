@@ -90,12 +90,11 @@ class Neighborhoods(Analysis):
         is_wanted = not can_do_without or (not self.weight and "sales" in plan.study.sources)
         sales = self.sales or ("sales" if is_wanted else None)
         floor = _SALES_A_MONTH if sales and not self.weight else 0
-        day = self.date or (plan.policy(self.policy).date if self.policy else None)
         return self.model_copy(
             update={
                 "sales": sales,
                 "floor": floor if self.floor is None else self.floor,
-                "date": day,
+                "date": plan.date(self.date, self.policy),
             }
         )
 

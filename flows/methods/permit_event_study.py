@@ -6,13 +6,13 @@ import datetime
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self, get_args
 
 import pandas as pd
 from pydantic import Field, model_validator
 
 from estimators import tidy
-from estimators.periods import Calendar, Frequency, Period
+from estimators.periods import Calendar, Frequency, Period, Window
 from estimators.permits import specs
 from estimators.permits.specs import COVARIANCE
 from estimators.permits.terms import Spec
@@ -23,7 +23,7 @@ from sql import engine, panels
 from sql.traits import TRAITS, area_traits
 from storage.errors import InputError
 from storage.results import Findings, optional_spec
-from storage.settings import Settings
+from storage.settings import Level, Settings
 from storage.tables import GEOMETRY, Column, Table
 from storage.warehouse import Warehouse
 
@@ -71,10 +71,10 @@ class PermitEventStudy(Analysis):
     policy: str
     date: datetime.date | None = None
     reference: Period | None = None
-    window: tuple[Period, Period] | None = None
+    window: Window | None = None
     frequency: Frequency = "year"
     set_lengths: tuple[Annotated[float, Field(ge=0)], ...] = ()
-    level: float = Field(0.95, gt=0.5, lt=1)
+    level: Level = 0.95
 
     specs: tuple[FurtherSpec, ...] = ()
     other_references: tuple[Period, ...] = ()
@@ -119,10 +119,9 @@ class PermitEventStudy(Analysis):
         needs = {"panel": panel(self.policy, None), "land": plan.land(self.policy)}
         needs |= needs["panel"].needs
         needs |= {f"policy={p}": panel(p, None, "policy", p) for p in self.other_policies}
-        needs |= {"by_type": panel(self.policy, "type", "type")} if "by_type" in self.specs else {}
-        needs |= (
-            {"by_group": panel(self.policy, "group", "group")} if "by_group" in self.specs else {}
-        )
+        for split in get_args(panels.Split):
+            if f"by_{split}" in self.specs:
+                needs[f"by_{split}"] = panel(self.policy, split, split)
         if geography.parcels_of(plan, self.policy):
             needs["land_shares"] = geography.land_shares(plan, self.policy)
         if self.traits:
@@ -131,7 +130,7 @@ class PermitEventStudy(Analysis):
 
     def resolved(self, plan: Plan) -> Self:
         """The reference is by default the last period that ends before the policy."""
-        day, reference = self.date or plan.policy(self.policy).date, self.reference
+        day, reference = plan.date(self.date, self.policy), self.reference
         if reference is None:
             if day is None:
                 raise InputError("give it a `reference` period, or give its policy a `date`.")

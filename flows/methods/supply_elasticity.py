@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from estimators import tidy
-from estimators.periods import Calendar, Period
+from estimators.periods import MONTHS, Period, Window
 from estimators.supply import price_growth
 from flows.analysis import Tables
 from flows.parts.regions import REGION_SUPPLY, Regions, RegionsAnalysis, by_key
@@ -23,14 +23,11 @@ from sql import supply as queries
 from storage.errors import InputError
 from storage.guard import Expression
 from storage.results import Findings, optional_spec
-from storage.settings import OneOrMore
+from storage.settings import Level, OneOrMore
 from storage.warehouse import Warehouse
 
 if TYPE_CHECKING:
     from flows.plan import Plan
-
-
-_MONTHS = Calendar("month")
 
 
 @dataclass(frozen=True)
@@ -51,10 +48,10 @@ class SupplyElasticity(RegionsAnalysis):
     calibration: Calibration | None = None
 
     price_index: str | None = None
-    episodes: tuple[tuple[Period, Period], ...] = ()
+    episodes: tuple[Window, ...] = ()
     controls: OneOrMore = ()
     cluster: Expression | None = None
-    level: float = Field(0.95, gt=0.5, lt=1)
+    level: Level = 0.95
 
     writes = (REGION_SUPPLY, OFF_PLAN)
 
@@ -73,7 +70,7 @@ class SupplyElasticity(RegionsAnalysis):
                 f"`{min(idle)}` does nothing without a `price_index`. Name its source."
             )
         for first, last in self.episodes:
-            if _MONTHS.span(first)[-1] >= _MONTHS.span(last)[0]:
+            if MONTHS.span(first)[-1] >= MONTHS.span(last)[0]:
                 raise ValueError(f"the episode {first} to {last} must end after it starts.")
         return self
 
@@ -142,7 +139,7 @@ class SupplyElasticity(RegionsAnalysis):
 
 def _mean_price(prices: pd.DataFrame, period: Period) -> pd.Series:
     """By the key of each region that has a price in the period."""
-    months = _MONTHS.span(period)
+    months = MONTHS.span(period)
     if "month" in prices:
         inside = prices.month.between(months[0], months[-1])
     elif len(months) == 12:

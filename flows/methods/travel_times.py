@@ -159,7 +159,7 @@ class Times(Analysis):
             "mean_minutes": found.minutes.mean(where=is_joined),
         } | ({"mean_speed_kmh": found.mean_speed_kmh} if found.mean_speed_kmh else {})
         return data.known + Findings(
-            [tidy.rows(list(terms), list(terms.values()), n_obs=len(areas))],
+            [tidy.named(terms, n_obs=len(areas))],
             {
                 TIMES: trips.as_pairs(list(areas.index), found.minutes),
                 AREA_TRAVEL: pd.DataFrame(by_area),

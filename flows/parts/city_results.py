@@ -1,6 +1,5 @@
 """A city model's equilibria, as rows of the warehouse."""
 
-import numpy as np
 import pandas as pd
 
 from estimators import tidy
@@ -21,7 +20,7 @@ _STABILITY = {
 def totals(spec: str, model: Model, found: Equilibrium) -> Findings:
     terms = model.summary(found) | {"iterations": found.iterations, "residual": found.residual}
     return Findings(
-        [tidy.rows(list(terms), list(terms.values()), spec=spec, n_obs=len(found.jobs))],
+        [tidy.named(terms, spec=spec, n_obs=len(found.jobs))],
         notes=[] if found.is_stable else [Note(_STABILITY[found.is_stable], spec=spec)],
     )
 
@@ -51,7 +50,7 @@ def fundamentals(model: Model, shapes: pd.Series) -> Findings:
         "inversion_iterations": model.iterations,
         "inversion_residual": model.residual,
     }
-    estimates = tidy.rows(list(terms), np.array(list(terms.values())), spec="baseline")
+    estimates = tidy.named(terms, spec="baseline")
     return Findings([estimates], {FUNDAMENTALS: rows})
 
 

@@ -13,8 +13,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from flows.analysis import Tables
 from flows.parts.commutes import NumberOrFormula
 from flows.steps import Step
-from models.city.city import Network, Places
+from models.city.city import Network
 from models.city.inversion import Model
+from models.city.places import Places
 from sql import city as queries
 from sql.trips import as_matrix
 from storage.arrays import Floats, Mask

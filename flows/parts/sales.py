@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
-from estimators.periods import Calendar, Frequency, Period
+from estimators.periods import MONTHS, Calendar, Frequency, Period, Window
 from estimators.prices.design import Outcome, is_per_area
 from estimators.prices.effects import ErrorKind, Errors
 from estimators.robust_errors import Kernel
 from flows.analysis import Analysis
 from sql.sales import Screen
 from storage.errors import InputError
-from storage.settings import OneOrMore
+from storage.settings import Level, OneOrMore
 
 if TYPE_CHECKING:
     from flows.plan import Plan
@@ -26,11 +26,11 @@ class SalesAnalysis(Analysis):
     controls: OneOrMore = ()
     outcome: Outcome = "price_per_area"
     trim: float = Field(0.01, ge=0, lt=0.5)
-    window: tuple[Period, Period] | None = None
+    window: Window | None = None
 
     @property
     def screen(self) -> Screen:
-        months = Calendar("month").between(*self.window) if self.window else None
+        months = MONTHS.between(*self.window) if self.window else None
         return Screen(self.controls, is_per_area(self.outcome), self.trim, months)
 
     @model_validator(mode="after")
@@ -59,7 +59,7 @@ class EffectOnSales(SalesAnalysis):
     reference: Period | None = None
 
     errors: ErrorKind = "cluster"
-    level: float = Field(0.95, gt=0.5, lt=1)
+    level: Level = 0.95
     conley_m: float = Field(1000.0, gt=0)
     conley_kernel: Kernel = "bartlett"
     draws: int = Field(999, ge=99, le=99_999)
@@ -91,7 +91,7 @@ class EffectOnSales(SalesAnalysis):
 
     def dated(self, plan: Plan, policy: str | None, known: datetime.date | None = None) -> Self:
         """With the policy's date. The default reference is the last period before it was known."""
-        day = self.date or (plan.policy(policy).date if policy else None)
+        day = plan.date(self.date, policy)
         if day is None:
             raise InputError(f"give {'it or its policy' if policy else 'it'} a `date`.")
         if known and known > day:

@@ -8,11 +8,11 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from estimators import tidy
-from estimators.periods import Calendar
+from estimators.periods import QUARTERS, Window
 from estimators.supply.series import FittedProcess, fit_process
 from models.supply.parameters import Technology
 from models.supply.plans import Projects, calibrate_theta, share_off_plan
-from storage.errors import InputError, listing
+from storage.errors import InputError, listing, naming
 from storage.notes import Note
 from storage.results import Findings
 from storage.settings import Settings
@@ -28,14 +28,12 @@ OFF_PLAN = Table(
     ),
 )
 
-_QUARTERS = Calendar("quarter")
-
 
 class Calibration(Settings):
     price: str
     wage: str
     deflator: str | None = None
-    window: tuple[int | str, int | str] | None = None
+    window: Window | None = None
     target: float = Field(0.324, gt=0, lt=1)
     threshold: float = Field(0.05, gt=0)
     theta_range: tuple[float, float] = (0.01, 20)
@@ -51,7 +49,7 @@ class Calibration(Settings):
         if not 0 < self.theta_range[0] < self.theta_range[1]:
             raise ValueError("`theta_range` needs two positive numbers, the lower first.")
         if self.window:
-            _QUARTERS.between(*self.window)
+            QUARTERS.between(*self.window)
         return self
 
     def run(
@@ -82,7 +80,7 @@ class Calibration(Settings):
                 f"{role}_rho", fit.rho, fit.rho_std_error, level=level, n_obs=fit.n_obs
             )
             estimates += [rho, tidy.rows(f"{role}_sigma", fit.sigma, n_obs=fit.n_obs)]
-        span = " to ".join(map(_QUARTERS.label, real.index[[0, -1]]))
+        span = " to ".join(map(QUARTERS.label, real.index[[0, -1]]))
         notes = [Note(f"The price and wage processes are fitted to {span}.", "info")]
         if search.theta is not None:
             estimates.append(tidy.rows("calibrated_theta", search.theta))
@@ -105,20 +103,18 @@ class Calibration(Settings):
             raise InputError(
                 f"{listing(self.sources.values())} share no quarter. Check their dates."
             )
-        span = _QUARTERS.between(*self.window) if self.window else range(shared[0], shared[-1] + 1)
+        span = QUARTERS.between(*self.window) if self.window else range(shared[0], shared[-1] + 1)
         rows = rows.reindex(span)
         for role, values in rows.items():
             if len(gaps := rows.index[~(values > 0)]):
                 raise InputError(
                     f"'{self.sources[role]}' has no positive value in "
-                    f"{listing(map(_QUARTERS.label, gaps), 3)}. The calibration needs every "
+                    f"{listing(map(QUARTERS.label, gaps), 3)}. The calibration needs every "
                     "quarter: set its `window` to a span without gaps."
                 )
         return rows.div(rows.deflator, axis=0) if self.deflator else rows
 
 
 def _fitted(levels: pd.Series, source: str) -> FittedProcess:
-    try:
+    with naming(f"'{source}'"):
         return fit_process(levels)
-    except InputError as error:
-        raise InputError(f"'{source}': {error}") from None

@@ -16,7 +16,7 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from storage.arrays import Floats
+from storage.arrays import Floats, Indices, Shapes
 
 CRS = "EPSG:32740"
 CENTRE = np.array([500_000.0, 6_100_000.0])
@@ -50,7 +50,7 @@ class City:
     features: dict[str, gpd.GeoSeries]
     """`centre`, `ramps`, `stations`, `urban_extent` and `coast`."""
 
-    def sites(self, parcels: NDArray[np.intp]) -> pd.DataFrame:
+    def sites(self, parcels: Indices) -> pd.DataFrame:
         """The longitude and latitude of the centres of some rows of `parcels`."""
         return lonlat(shapely.get_coordinates(self.parcels.centroid.to_numpy()[parcels]))
 
@@ -121,7 +121,7 @@ def _scatter(rng: np.random.Generator, land: shapely.Polygon, count: int) -> Flo
     return np.asarray(points[is_kept & shapely.contains_xy(land, *points.T)][:count])
 
 
-def _cells(seeds: Floats, land: shapely.Polygon) -> NDArray[np.object_]:
+def _cells(seeds: Floats, land: shapely.Polygon) -> Shapes:
     diagram = shapely.voronoi_polygons(shapely.multipoints(seeds), extend_to=land, ordered=True)
     return np.asarray(shapely.intersection(shapely.get_parts(diagram), land))
 
@@ -133,7 +133,7 @@ def _relaxed(seeds: Floats, land: shapely.Polygon, rounds: int) -> Floats:
     return seeds
 
 
-def _clusters(rng: np.random.Generator, points: Floats, count: int) -> NDArray[np.intp]:
+def _clusters(rng: np.random.Generator, points: Floats, count: int) -> Indices:
     """Compact groups by k-means, numbered outwards from the centre."""
     hubs = points[rng.choice(len(points), count, replace=False)]
     for _ in range(25):
@@ -178,6 +178,6 @@ def _parcels(blocks: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     )
 
 
-def _layer(shapes: NDArray[np.object_], **columns: object) -> gpd.GeoDataFrame:
+def _layer(shapes: Shapes, **columns: object) -> gpd.GeoDataFrame:
     layer = gpd.GeoDataFrame(columns, geometry=shapes, crs=CRS)
     return layer.assign(centre_km=layer.centroid.distance(shapely.Point(CENTRE)) / 1000)

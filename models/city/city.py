@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.bounds import require
+from models.bounds import floats, require
 from models.city.equations import Parameters
-from storage.arrays import Floats, Mask
-from storage.errors import InputError, listing, suggest
-from storage.ids import UNMATCHED, positions
+from models.city.places import Places
+from storage.arrays import Floats
+from storage.errors import InputError, listing
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Network:
     def of(
         cls, minutes: ArrayLike, km: ArrayLike | None = None, ids: Sequence[object] | None = None
     ) -> Self:
-        times = numbers("minutes", minutes)
+        times = floats("minutes", minutes, copy=False)
         if times.ndim != 2 or not times.size:
             raise InputError("`minutes` must be a square matrix, with a row for each home.")
         names = tuple(map(str, range(len(times)) if ids is None else ids))
@@ -116,59 +116,8 @@ class City:
         )
 
 
-@dataclass(frozen=True)
-class Places:
-    """Checks on values by place, whose messages name the places at fault."""
-
-    ids: tuple[str, ...]
-
-    def find(self, place: object) -> int:
-        if (at := positions([str(place)], self.ids)[0]) == UNMATCHED:
-            raise InputError(f"No place has the id '{place}'. {suggest(str(place), self.ids)}")
-        return at
-
-    def values(self, name: str, given: ArrayLike) -> Floats:
-        values = numbers(name, given)
-        if values.shape not in ((), (len(self.ids),)):
-            raise InputError(
-                f"`{name}` has shape {values.shape}, and there are {len(self.ids):,} places. "
-                "Give one value for each."
-            )
-        return np.broadcast_to(values, len(self.ids)).copy()
-
-    def count(self, name: str, given: ArrayLike) -> Floats:
-        values = self.values(name, given)
-        self.refuse(~(np.isfinite(values) & (values >= 0)), f"`{name}` is negative or missing")
-        if not values.any():
-            raise InputError(f"No place has any `{name}`. Check the column that gives them.")
-        return values
-
-    def needed(self, name: str, given: ArrayLike, where: Mask) -> Floats:
-        """Values that are positive where they are needed. Elsewhere, others become NaN."""
-        values = self.values(name, given)
-        is_sound = np.isfinite(values) & (values > 0)
-        self.refuse(where & ~is_sound, f"`{name}` is missing, zero or negative")
-        return np.where(is_sound, values, np.nan)
-
-    def price(self, name: str, given: ArrayLike, where: Mask) -> Floats:
-        self.refuse(self.values(name, given) <= 0, f"`{name}` is zero or negative")
-        return self.needed(name, given, where)
-
-    def refuse(self, is_wrong: Mask, problem: str) -> None:
-        if is_wrong.any():
-            named = listing(self.ids[at] for at in np.flatnonzero(is_wrong))
-            raise InputError(f"{problem} in {named}. Correct it, or leave those places out.")
-
-
-def numbers(name: str, given: ArrayLike) -> Floats:
-    try:
-        return np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"`{name}` must be an array of numbers.") from None
-
-
 def _pairs(name: str, given: ArrayLike, ids: tuple[str, ...]) -> Floats:
-    matrix = numbers(name, given)
+    matrix = floats(name, given, copy=False)
     if matrix.shape != (len(ids), len(ids)):
         raise InputError(
             f"`{name}` has shape {matrix.shape}, and there are {len(ids):,} places. Give a row "

@@ -12,12 +12,13 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 from models.blas import one_blas_thread
 from models.bounds import require
 from models.city import equations as eq
-from models.city.city import Network, Places
+from models.city.city import Network
 from models.city.equations import Parameters
 from models.city.outcomes import Allocation, Equilibrium
+from models.city.places import Places
 from models.fixed_point import Trial, iterate
 from storage.arrays import Floats, Mask
-from storage.errors import ConvergenceError, InputError, listing
+from storage.errors import ConvergenceError, InputError
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 5000
@@ -241,8 +242,7 @@ class _System:
         )
 
     def failure(self, last: Trial[_State], iterations: int) -> str:
-        gaps = np.nan_to_num(np.abs(last.state.excess), nan=np.inf)
-        worst = listing(self.given.network.ids[at] for at in np.argsort(-gaps)[:3])
+        worst = Places(self.given.network.ids).worst(last.state.excess)
         remedy = (
             "Strong spillovers can leave a city with no equilibrium: lower `chi` and `lambda`."
             if self.p.has_spillovers

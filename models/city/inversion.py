@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 
 from models.bounds import require
 from models.city import equations as eq
-from models.city.city import City, Network, Places
+from models.city.city import City, Network
 from models.city.equations import Parameters
 from models.city.equilibrium import MAX_ITERATIONS, TOLERANCE, Fundamentals, Start, solve
 from models.city.outcomes import Equilibrium, summary
+from models.city.places import Places
 from models.fixed_point import Trial, iterate
 from storage.arrays import Floats, Mask
-from storage.errors import ConvergenceError, InputError, listing
+from storage.errors import ConvergenceError, InputError
 
 _BALANCE = 1e-12
 
@@ -142,8 +143,7 @@ def _balance(
 
     _, last, count = iterate(attempt, np.zeros(len(K)), _BALANCE, max_iterations)
     if not last.residual <= _BALANCE:
-        gaps = np.nan_to_num(np.abs(last.step), nan=np.inf)
-        worst = listing(city.network.ids[at] for at in np.argsort(-gaps)[:3])
+        worst = Places(city.network.ids).worst(last.step)
         raise ConvergenceError(
             f"In {count:,} iterations, no commuting pattern was found that fills every job, above "
             f"all in {worst}. Check that times are in minutes, and that none is a placeholder "

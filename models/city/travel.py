@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from models.bounds import require
-from models.city.city import Places, numbers
+from models.bounds import floats, require
 from models.city.paths import Links, shortest_paths
+from models.city.places import Places
 from storage.arrays import Floats, Indices, Mask
 from storage.errors import InputError, listing
 
@@ -137,7 +137,7 @@ class _Ground:
             return None
         if centres is None or land is None:
             raise InputError("Give both `centres_km` and `land_km2`, or neither.")
-        points = numbers("centres_km", centres)
+        points = floats("centres_km", centres)
         if points.shape != (size, 2) or not np.isfinite(points).all():
             raise InputError(f"`centres_km` must have an x and a y for each of {size:,} areas.")
         land_km2 = Places(tuple(map(str, range(size)))).count("land_km2", land)
@@ -177,7 +177,7 @@ def _checked(
     origin: ArrayLike, destination: ArrayLike, minutes: ArrayLike, workers: ArrayLike, areas: int
 ) -> _Reports:
     given = {"origin": origin, "destination": destination, "minutes": minutes, "workers": workers}
-    columns = [numbers(name, values) for name, values in given.items()]
+    columns = [floats(name, values) for name, values in given.items()]
     if len({c.shape for c in columns if c.ndim}) != 1 or max(c.ndim for c in columns) > 1:
         raise InputError(f"{listing(given)} must be lists of one length.")
     i, j, times, people = np.broadcast_arrays(*columns)

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from models.bounds import floats
 from models.land_use.sets import Sets
 from storage.arrays import Floats, Mask
 from storage.errors import InputError, listing
@@ -109,10 +110,7 @@ def refuse(zones: Sequence[str], wrong: Mask | np.bool_, problem: str) -> None:
 
 
 def _array(name: str, given: object, zones: Sequence[str], width: int | None) -> Floats:
-    try:
-        values = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"`{name}` is not an array of numbers. Pass one.") from None
+    values = floats(name, given)
     shape = (len(zones),) if name == "vacant_land" else (len(zones), width or values.shape[-1])
     if values.shape != shape:
         raise InputError(f"`{name}` has shape {values.shape}. Pass one of shape {shape}.")

@@ -14,7 +14,7 @@ from models.land_use.economy import Economy, Prices, Region, State
 from models.land_use.markets import Activity, Equilibrium, clear_markets
 from models.land_use.sets import each, require_known
 from storage.arrays import Floats, Mask
-from storage.errors import ConvergenceError, InputError
+from storage.errors import InputError, naming
 
 CHANGEABLE = ("mix_taste", "jobs_taste", "moving_cost", "commute_distaste", "diffusion_decay")
 """The parameters that a scenario may change."""
@@ -99,10 +99,8 @@ def simulate(model: Calibrated, scenario: Scenario | None = None, periods: int =
             state.export_spending * exports * counts.sum() / state.population.sum(),
             externalities.amenity(region, around, model.usual_surroundings),
         )
-        try:
+        with naming(f"period {step}"):
             now = clear_markets(economy, state, now.activity.prices)
-        except ConvergenceError as error:
-            raise type(error)(f"period {step}: {error}") from None
         path.append(_record(model, state, now, built, demolished))
     return path
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from models.bounds import floats
 from models.market.equations import LogShares, Nests, log_shares, log_supply_price
-from models.market.market import Fundamentals, Parameters, floats
+from models.market.market import Fundamentals, Parameters
 from storage.arrays import Floats
 from storage.errors import ConvergenceError, InputError
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from models.bounds import floats
 from models.market.equations import Nests, demand_slopes, log_supply_price, mean_utility
 from storage.arrays import Floats, Mask
 from storage.errors import InputError
@@ -141,13 +142,3 @@ class Market:
         q, nests = self.quantity[period], Nests(self.nest)
         size = q.sum() + self.outside[period]
         return demand_slopes(q, size, parameters.alpha, parameters.sigma, nests)
-
-
-def floats(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> Floats:
-    """A copy of an argument as numbers, broadcast to a shape if one is given."""
-    try:
-        array = np.array(values, dtype=float)
-        return array if shape is None else np.broadcast_to(array, shape)
-    except (TypeError, ValueError):
-        fit = "" if shape is None else f" that fit the shape {shape}"
-        raise InputError(f"`{name}` must be numbers{fit}.") from None

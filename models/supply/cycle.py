@@ -3,15 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from models.bounds import require
+from models.bounds import require, require_whole
 from models.supply import local, two_region
-from models.supply.parameters import (
-    MOST_HORIZON,
-    LocalEconomy,
-    MonetaryUnion,
-    Region,
-    require_whole,
-)
+from models.supply.parameters import MOST_HORIZON, LocalEconomy, MonetaryUnion, Region
 from models.supply.solver import solve
 from storage.arrays import Floats
 from storage.errors import InputError

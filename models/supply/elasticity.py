@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from models.supply.parameters import MOST_HORIZON, Region, Technology, require_whole
+from models.bounds import require_whole
+from models.supply.parameters import MOST_HORIZON, Region, Technology
 from storage.arrays import Floats
 
 

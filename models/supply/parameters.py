@@ -4,18 +4,10 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from models.bounds import require
-from storage.errors import InputError
+from models.bounds import require, require_whole
 
 MOST_QUARTERS = 120
 MOST_HORIZON = 1_000
-
-
-def require_whole(name: str, value: float, low: int, high: int) -> int:
-    require(name, value, f"[{low}, {high}]")
-    if value != int(value):
-        raise InputError(f"`{name}` is {value}. Give a whole number of quarters.")
-    return int(value)
 
 
 def _within(interval: str, default: float) -> Any:

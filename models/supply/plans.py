@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, special
 
-from models.bounds import require
+from models.bounds import require, require_whole
 from models.supply import developer
 from models.supply.elasticity import pass_through, stage_weights
-from models.supply.parameters import MOST_QUARTERS, Technology, require_whole
+from models.supply.parameters import MOST_QUARTERS, Technology
 from storage.arrays import Floats
 from storage.errors import InputError
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from models.blas import one_blas_thread
-from storage.arrays import Floats
+from storage.arrays import Floats, Mask
 from storage.errors import ConvergenceError, IdentificationError
 
 Value = Any
@@ -147,7 +147,7 @@ def _require_unique(stable_roots: int, corner: Floats, remedy: str) -> None:
         )
 
 
-def _leaves(tree: Any) -> Iterator[tuple[Floats, NDArray[np.bool_]]]:
+def _leaves(tree: Any) -> Iterator[tuple[Floats, Mask]]:
     """The values of each variable, and whether they are in levels."""
     for each in fields(tree):
         if is_dataclass(value := getattr(tree, each.name)):

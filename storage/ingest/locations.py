@@ -120,5 +120,5 @@ def _xy(points: Points) -> dict[str, pa.Array]:
     return {axis: pa.array(points[:, i], from_pandas=True) for i, axis in enumerate("xy")}
 
 
-def _has_infinite_vertex(shapes: Shapes) -> NDArray[np.bool_]:
+def _has_infinite_vertex(shapes: Shapes) -> Mask:
     return np.asarray(~shapely.is_missing(shapes) & ~np.isfinite(shapely.length(shapes)))

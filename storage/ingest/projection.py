@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 from pyproj import Transformer
 
-from storage.arrays import Mask
+from storage.arrays import Floats, Mask
 from storage.crs import (
     LONLAT,
     MAX_SCALE_ERROR,
@@ -20,7 +19,7 @@ from storage.crs import (
 from storage.errors import InputError
 from storage.parallel import by_chunks
 
-Points = NDArray[np.float64]
+Points = Floats
 """One row of x and y for each point."""
 
 

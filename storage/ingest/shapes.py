@@ -5,9 +5,8 @@ import re
 import numpy as np
 import pyarrow as pa
 import shapely
-from numpy.typing import NDArray
 
-from storage.arrays import Shapes
+from storage.arrays import Floats, Mask, Shapes
 
 _NUMBER = r"([-+]?\d+(?:\.\d*)?)"
 _LAT_LON = re.compile(rf"(?:^|.*\()\s*{_NUMBER}\s*°?\s*[,;]\s*{_NUMBER}\s*°?\s*\)?$", re.DOTALL)
@@ -44,7 +43,7 @@ def _from_text(text: str) -> object:
     return shapely.set_srid(shape, int(srid[1])) if srid else shape
 
 
-def first_vertices(shapes: Shapes) -> NDArray[np.float64]:
+def first_vertices(shapes: Shapes) -> Floats:
     """A point on each shape, or NaN. A centre would be wrong across the antimeridian."""
     counts = shapely.get_num_coordinates(shapes)
     points = np.full((len(shapes), 2), np.nan)
@@ -52,11 +51,11 @@ def first_vertices(shapes: Shapes) -> NDArray[np.float64]:
     return points
 
 
-def are_invalid(shapes: Shapes) -> NDArray[np.bool_]:
+def are_invalid(shapes: Shapes) -> Mask:
     return np.asarray(~shapely.is_valid(shapes) & ~shapely.is_missing(shapes))
 
 
-def repair(shapes: Shapes) -> tuple[Shapes, NDArray[np.bool_]]:
+def repair(shapes: Shapes) -> tuple[Shapes, Mask]:
     """Valid shapes, and which of them had to be repaired."""
     invalid = are_invalid(shapes)
     shapes = shapes.copy()

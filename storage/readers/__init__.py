@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from storage.errors import InputError
+from storage.errors import InputError, naming
 from storage.files import File
 from storage.readers import delimited, gis, records, workbooks
 from storage.readers.archives import unpack
@@ -32,10 +32,8 @@ def read_file(db: Warehouse, file: File, source: Source) -> list[Sheet]:
     """Read a file, or the chosen members of an archive."""
     sheets = []
     for part in unpack(file, source, db.scratch, READERS):
-        try:
+        with naming(part.label):
             sheet = _reader_for(part.path)(db, part.path, source)
-        except InputError as error:
-            raise InputError(f"{part.label}: {error}") from error
         sheets.append(replace(sheet, label=part.label))
     return sheets
 

@@ -14,8 +14,9 @@ from estimators.periods import Calendar
 from estimators.prices import did
 from estimators.prices.design import polynomial, trait_columns
 from estimators.prices.effects import Errors
-from estimators.prices.propensity import probit
+from estimators.prices.propensity import Propensity
 from estimators.prices.specs import Study
+from estimators.probit import probit
 from lotline import prices
 from storage.errors import IdentificationError, InputError
 from storage.results import optional_spec
@@ -91,7 +92,8 @@ def test_propensity_matches_statsmodels_and_weighted_pyfixest(sales):
     data = flat(drawn)
     p = sm.Probit.from_formula(f"T ~ {CUBICS} + C(kind)", data).fit(disp=0).predict()
     data["weight"] = np.where(data.treated, 1, p / (1 - p))
-    score = probit(data.treated.to_numpy(), trait_columns(drawn.controls))
+    treated = data.treated.to_numpy()
+    score = Propensity(probit(treated, trait_columns(drawn.controls)), treated)
     assert score.weights == pytest.approx(data.weight.to_numpy(), abs=1e-5)
     formula = f"outcome ~ effect + {CUBICS} + C(kind) | side + month"
     theirs = pyfixest.feols(formula, data, weights="weight", vcov={"CRV1": "area"})

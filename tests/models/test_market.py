@@ -181,10 +181,10 @@ def test_the_formula_refuses(change, message):
     ("change", "message"),
     [
         ({"price": [1, np.nan]}, "`price` must be positive"),
-        ({"price": ["a", "b"]}, "must be numbers"),
+        ({"price": ["a", "b"]}, "must be an array of numbers"),
         ({"quantity": [1, -1]}, "0 or more"),
         ({"subsidy": 20}, "20% is 0.2"),
-        ({"subsidy": [0, 0, 0]}, "fit the shape"),
+        ({"subsidy": [0, 0, 0]}, "fits the shape"),
         ({"outside": 0}, "`outside` must be positive"),
         ({"nest": [0]}, "shapes are"),
         ({"nest": ["a", None]}, "missing label"),

@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
 from scipy.cluster import hierarchy
 
 from lotline._demo.chapter import Chapter
@@ -20,6 +19,7 @@ from lotline._demo.city import CENTRE, TAX_BREAK_DATE, City, build_city
 from models.market.decomposition import Decomposition, decompose
 from models.market.equilibrium import solve
 from models.market.market import Market, Parameters
+from storage.arrays import Indices
 
 POSITION = 20
 
@@ -49,7 +49,7 @@ class Planted:
     decomposition: Decomposition
     """`decomposition.terms` has the true `did`, `att`, `contamination` and the rest."""
 
-    def did(self, treated_sales: NDArray[np.intp], control_sales: NDArray[np.intp]) -> float:
+    def did(self, treated_sales: Indices, control_sales: Indices) -> float:
         """The true DiD between two sets of sales, each given as rows of the city's tracts."""
         effect = self.decomposition.effect.mean(axis=0)[self.tracts.neighborhood]
         return float(effect[treated_sales].mean() - effect[control_sales].mean())
