@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -34,14 +34,20 @@ class Table:
     kind: ClassVar[str] = "table"
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, caption: str, most: int = 60) -> "Table":
-        """A frame whose columns are named for the reader. Numbers are rounded here."""
+    def of(
+        cls,
+        frame: pd.DataFrame,
+        caption: str,
+        most: int = 60,
+        figure: Callable[[float], str] = number,
+    ) -> "Table":
+        """A frame whose columns are named for the reader. `figure` writes each number."""
         if len(frame) > most:
             caption += f" The first {most} of {len(frame):,} rows; the warehouse has them all."
         is_numeric = [pd.api.types.is_any_real_numeric_dtype(kind) for kind in frame.dtypes]
         rows = [
             [
-                "" if pd.isna(cell) else number(cell) if numeric else str(cell)
+                "" if pd.isna(cell) else figure(cell) if numeric else str(cell)
                 for cell, numeric in zip(row, is_numeric, strict=True)
             ]
             for row in frame.head(most).itertuples(index=False)

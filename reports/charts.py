@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import ArrayLike
 
 # Okabe and Ito's palette, whose colours colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = PALETTE = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
 )  # fmt: skip
-GREY, INK = "#9AA0A6", "#202124"
+PALE, GREY, INK = "#E3E4E6", "#9AA0A6", "#202124"
 TREATED, CONTROL = VERMILION, SKY
 
 STYLE: Any = {
@@ -51,6 +52,18 @@ def legend(figure: Figure, columns: int = 2, handles: Sequence[Any] | None = Non
     figure.legend(handles=handles, loc="outside lower center", ncols=columns)
 
 
+def zero_line(axes: Axes) -> None:
+    axes.axhline(0, color=INK, linewidth=0.8)
+
+
+def band(
+    axes: Axes, x: ArrayLike, rows: pd.DataFrame, colour: Any = BLUE, times: float = 1
+) -> None:
+    """Shade the intervals of some estimates."""
+    low, high = times * rows.ci_low, times * rows.ci_high
+    axes.fill_between(np.asarray(x, float), low, high, color=colour, alpha=0.2, linewidth=0)
+
+
 def label_periods(axes: Axes, rows: pd.DataFrame) -> None:
     """Show the `period` of each `step` on the x axis."""
     labels = dict(zip(rows.step, rows.period, strict=True))
@@ -62,10 +75,10 @@ def event_study(rows: pd.DataFrame, y_label: str, x_label: str = "Period") -> Fi
     """One term's rows of `estimates`, by step, with their intervals."""
     figure, axes = chart(x_label, y_label)
     steps = rows.step.to_numpy(float)
-    axes.axhline(0, color=INK, linewidth=0.8)
+    zero_line(axes)
     axes.axvline(0, color=GREY, linestyle="--", linewidth=1)
     if len(rows) > 40:
-        axes.fill_between(steps, rows.ci_low, rows.ci_high, color=BLUE, alpha=0.2, linewidth=0)
+        band(axes, steps, rows)
         axes.plot(steps, rows.estimate, color=BLUE)
     else:
         axes.vlines(steps, rows.ci_low, rows.ci_high, color=BLUE, linewidth=1.5)
@@ -85,6 +98,12 @@ def forest(rows: pd.DataFrame, labels: Sequence[str], x_label: str) -> Figure:
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.10g}".replace("-", "\u2212")))
+    return figure
+
+
+def histogram(values: ArrayLike, x_label: str, y_label: str) -> Figure:
+    figure, axes = chart(x_label, y_label)
+    axes.hist(values, bins=25, color=BLUE, edgecolor="white")
     return figure
 
 

@@ -1,10 +1,9 @@
 """Which run a report shows. Studies in one folder share `report.html`, so its age cannot tell."""
 
-from contextlib import closing
 from pathlib import Path
 
 from storage.meta import RUNS
-from storage.publishing import open_published
+from storage.publishing import published
 from storage.warehouse import Warehouse
 
 _HEAD_BYTES = 1024
@@ -21,5 +20,5 @@ def is_report_of(report: Path, warehouse: Path) -> bool:
             head = page.read(_HEAD_BYTES)
     except OSError:
         return False
-    with closing(open_published(warehouse, spatial=False)) as con:
-        return identity(Warehouse(con)).encode() in head
+    with published(warehouse) as db:
+        return identity(db).encode() in head

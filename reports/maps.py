@@ -9,16 +9,15 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
-from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
+from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
-from reports.charts import INK, legend, shortened
-
-_MISSING = "#E3E4E6"
+from reports.charts import INK, PALE, legend, shortened
 
 
 @dataclass(frozen=True)
@@ -51,10 +50,8 @@ def choropleth(
     overlay: Sequence[Layer] = (),
 ) -> Figure:
     """Polygons or points by value; on a diverging scale if there is a `centre`."""
-    shapes, values = (
-        np.asarray(shapes, dtype=object),
-        np.ma.masked_invalid(np.asarray(values, float)),
-    )
+    shapes = np.asarray(shapes, dtype=object)
+    values = np.ma.masked_invalid(np.asarray(values, float))
     figure, axes, grain = _canvas(shapes)
     scale = Normalize() if centre is None else CenteredNorm(centre)
     style: Any = {"cmap": "viridis" if centre is None else "PuOr_r", "norm": scale}
@@ -70,10 +67,24 @@ def choropleth(
     else:
         points = shapely.centroid(shapes)
         marks = axes.scatter(shapely.get_x(points), shapely.get_y(points), 18, values, **style)
-    marks.set_cmap(marks.get_cmap().with_extremes(bad=_MISSING))
+    marks.set_cmap(marks.get_cmap().with_extremes(bad=PALE))
     figure.colorbar(marks, ax=axes, label=label, location="bottom", shrink=0.8, aspect=30, pad=0.02)
     for layer in overlay:
         _draw(axes, layer, grain)
+    return figure
+
+
+def log_choropleth(shapes: ArrayLike, values: ArrayLike, label: str) -> Figure:
+    """Values that are not positive are drawn as missing. A narrow range keeps a plain scale."""
+    given = np.asarray(values, float)
+    shown = given[is_shown := np.isfinite(given) & (given > 0)]
+    is_wide = bool(len(shown) and shown.max() > 30 * shown.min())
+    figure = choropleth(shapes, np.where(is_shown, given, np.nan), label + " (log scale)" * is_wide)
+    if is_wide:
+        drawing, bar = figure.axes
+        drawing.collections[0].set_norm(LogNorm(shown.min(), shown.max()))
+        bar.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+        bar.xaxis.set_minor_formatter(NullFormatter())
     return figure
 
 

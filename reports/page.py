@@ -2,7 +2,6 @@
 
 import logging
 import warnings
-from contextlib import closing
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -17,7 +16,7 @@ from reports.stored import Stored, stored_analyses
 from storage.atomic import replacing
 from storage.crs import WorkingCrs, parse_crs
 from storage.meta import NOTES, RUNS, SOURCES
-from storage.publishing import open_published
+from storage.publishing import published
 from storage.warehouse import Warehouse
 
 log = logging.getLogger("lotline")
@@ -33,8 +32,8 @@ class Chapter:
 
 
 def write_report(warehouse: Path, target: Path) -> Path:
-    with closing(open_published(warehouse)) as con:
-        page = render(Warehouse(con))
+    with published(warehouse, spatial=True) as db:
+        page = render(db)
     with replacing(target) as draft:
         draft.write_text(page, encoding="utf-8")
     return target

@@ -17,13 +17,13 @@ def number(value: float, digits: int = 3) -> str:
     return text.replace("-", "\u2212")
 
 
+def fixed(value: float, decimals: int) -> str:
+    return f"{value:z,.{decimals}f}".replace("-", "\u2212")
+
+
 def percent(share: float, digits: int = 3) -> str:
     return f"{number(100 * share, digits)}%"
 
 
 def probability(p: float) -> str:
     return "< 0.001" if p < 0.001 else f"{p:.3f}"
-
-
-def interval(low: float, high: float, level: float = 0.95) -> str:
-    return f"{100 * level:g}% interval {number(low)} to {number(high)}"

@@ -13,7 +13,7 @@ _MOST_LINES = 8
 
 def paths(stored: Stored, term: str) -> pd.DataFrame:
     """A term by step, with a column for each region."""
-    rows = stored.estimates[stored.estimates.term == term]
+    rows = stored.term(term)
     return rows.pivot(index="step", columns="spec", values="estimate")
 
 
@@ -21,7 +21,7 @@ def path_chart(by_region: pd.DataFrame, x_label: str, y_label: str) -> Figure:
     """A line for each region; or if they are many, their median and spread."""
     figure, axes = charts.chart(x_label, y_label)
     steps = by_region.index.to_numpy(float)
-    axes.axhline(0, color=charts.INK, linewidth=0.8)
+    charts.zero_line(axes)
     if by_region.shape[1] <= _MOST_LINES:
         for rank, (region, path) in enumerate(by_region.items()):
             style = "-" if rank < len(charts.PALETTE) else "--"

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from reports.prose import number
 from storage.engine import qualified, quote
 from storage.meta import ANALYSES, ESTIMATES, EXCLUSIONS, NOTES, STEPS
 from storage.warehouse import Warehouse
@@ -33,9 +34,25 @@ class Stored:
     def specs(self) -> list[str]:
         return list(self.estimates.spec.unique())
 
+    @property
+    def figures(self) -> pd.Series:
+        """Each estimate by its term, for a method that has one of each."""
+        return self.estimates.set_index("term").estimate
+
+    @property
+    def level(self) -> str:
+        return f"{100 * self.settings['level']:g}%"
+
+    def interval(self, low: float, high: float) -> str:
+        return f"{self.level} interval {number(low)} to {number(high)}"
+
+    def term(self, term: str) -> pd.DataFrame:
+        """A term's rows under every spec."""
+        return self.estimates[self.estimates.term == term]
+
     def rows(self, term: str, spec: str = "main") -> pd.DataFrame:
-        rows = self.estimates
-        return rows[(rows.term == term) & (rows.spec == spec)].sort_values(["step", "period"])
+        rows = self.term(term)
+        return rows[rows.spec == spec].sort_values(["step", "period"])
 
     def one(self, term: str, spec: str = "main") -> Any:
         """The row of a scalar, or None if it was not estimated."""

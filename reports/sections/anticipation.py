@@ -48,7 +48,7 @@ def _finding(stored: Stored, tests: pd.DataFrame) -> str:
 
 
 def _blocks(stored: Stored, tests: pd.DataFrame) -> Iterator[Block]:
-    calendar, level = Calendar(stored.settings["frequency"]), stored.settings["level"]
+    calendar = Calendar(stored.settings["frequency"])
     began = calendar.of(date.fromisoformat(stored.settings["date"]))
     step = began - calendar.index(stored.settings["reference"])
     for spec, (what, unit) in _SERIES.items():
@@ -59,7 +59,7 @@ def _blocks(stored: Stored, tests: pd.DataFrame) -> Iterator[Block]:
             yield Figure.of(
                 figure,
                 f"Treated less control land in {what}, against the reference {calendar.frequency} "
-                f"(dashed), with {100 * level:g}% intervals. The policy begins in the "
+                f"(dashed), with {stored.level} intervals. The policy begins in the "
                 f"{calendar.frequency} after the solid line.",
             )
     if len(tests):

@@ -10,7 +10,7 @@ from estimators.prices.design import is_log, is_per_area
 from estimators.prices.specs import ring_of
 from reports import charts, maps
 from reports.blocks import Block, Figure, Section, estimates_table
-from reports.prose import interval, number, percent, probability
+from reports.prose import number, percent, probability
 from reports.stored import Stored
 
 _LABELS = {
@@ -50,8 +50,8 @@ def _finding(stored: Stored, effects: pd.DataFrame) -> str:
         finding += (
             f" Across {len(changes)} before-and-after designs the estimate runs from "
             f"{number(low.estimate)} ({low.label.lower()}) to {number(high.estimate)} "
-            f"({high.label.lower()}). Controls "
-            "near the border are more alike, but the policy is also more likely to reach them."
+            f"({high.label.lower()}). Controls near the border are more alike, but the policy is "
+            "also more likely to reach them."
         )
     return finding
 
@@ -59,7 +59,7 @@ def _finding(stored: Stored, effects: pd.DataFrame) -> str:
 def _change(stored: Stored, row: Any) -> str:
     outcome = stored.settings["outcome"]
     unit = " log points" if is_log(outcome) else " per unit of floor area" * is_per_area(outcome)
-    bounds = interval(row.ci_low, row.ci_high, stored.settings["level"])
+    bounds = stored.interval(row.ci_low, row.ci_high)
     if not (row.ci_low > 0 or row.ci_high < 0):
         return (
             "the data show no clear effect on treated prices against the controls. The estimate is "
@@ -82,7 +82,7 @@ def _change(stored: Stored, row: Any) -> str:
 def _blocks(stored: Stored, effects: pd.DataFrame) -> Iterator[Block]:
     outcome = stored.settings["outcome"]
     unit = f"Effect on {'log ' * is_log(outcome)}price{' per unit of area' * is_per_area(outcome)}"
-    bounds = f"{100 * stored.settings['level']:g}% intervals {_ERRORS[stored.settings['errors']]}"
+    bounds = f"{stored.level} intervals {_ERRORS[stored.settings['errors']]}"
     yield from _map(stored)
     if len(effects):
         caption = f"The effect under each spec, with {bounds}."
@@ -104,7 +104,7 @@ def _map(stored: Stored) -> Iterator[Block]:
         return
     near, rings = bands[bands.band == "buffer"], bands[bands.band != "buffer"].sort_values("low_m")
     layers = [
-        maps.Layer("Control", sides.geometry[~sides.treated], "#E3E4E6"),
+        maps.Layer("Control", sides.geometry[~sides.treated], charts.PALE),
         maps.Layer("Treated", sides.geometry[sides.treated], charts.tint(charts.TREATED, 0.35)),
         maps.Layer("Treated buffer", near.geometry[near.treated], charts.TREATED),
         maps.Layer("Control buffer", near.geometry[~near.treated], charts.CONTROL),
@@ -137,16 +137,15 @@ def _path(stored: Stored, spec: str, unit: str, what: str) -> Figure:
 
 def _along_index(stored: Stored, curve: pd.DataFrame, unit: str) -> Figure:
     figure, axes = charts.chart("Heterogeneity index (standard deviations)", unit)
-    axes.axhline(0, color=charts.INK, linewidth=0.8)
-    x = curve.heterogeneity
-    axes.fill_between(x, curve.ci_low, curve.ci_high, color=charts.BLUE, alpha=0.2, linewidth=0)
-    axes.plot(x, curve.estimate, color=charts.BLUE)
+    charts.zero_line(axes)
+    charts.band(axes, curve.heterogeneity, curve)
+    axes.plot(curve.heterogeneity, curve.estimate, color=charts.BLUE)
     slope = stored.one("effect_x_index", "heterogeneity")
     return Figure.of(
         figure,
         "The effect against the price gap across the nearby border. Each standard deviation "
         f"changes it by {number(slope.estimate)} "
-        f"({interval(slope.ci_low, slope.ci_high, stored.settings['level'])}).",
+        f"({stored.interval(slope.ci_low, slope.ci_high)}).",
     )
 
 

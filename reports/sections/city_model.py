@@ -1,14 +1,14 @@
 """A city under other density limits or travel times."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from reports import charts, maps
 from reports.blocks import Block, Figure, Section, Table, Text
-from reports.log_maps import log_choropleth
-from reports.prose import number, percent
+from reports.prose import fixed, number, percent
 from reports.stored import Stored
 
 _INDICES = {
@@ -61,10 +61,8 @@ def _by_utilisation(stored: Stored, terms: pd.DataFrame, name: str) -> pd.DataFr
 def _finding(stored: Stored, terms: pd.DataFrame, name: str) -> str:
     is_open = stored.settings["scenarios"][name]["open"]
     lead = "employment" if is_open else "welfare"
-    change, spread = (
-        terms.loc[name] / terms.loc["baseline"] - 1,
-        _by_utilisation(stored, terms, name),
-    )
+    change = terms.loc[name] / terms.loc["baseline"] - 1
+    spread = _by_utilisation(stored, terms, name)
     text = f"Under '{name}'{', an open city' * is_open}, {lead} {_moves(change[lead])}"
     low, high = (_signed(ratio - 1) for ratio in (spread[lead].min(), spread[lead].max()))
     if low != high:
@@ -78,9 +76,8 @@ def _finding(stored: Stored, terms: pd.DataFrame, name: str) -> str:
 def _moves(change: float) -> str:
     if abs(change) < 5e-5:
         return "is unchanged"
-    return (
-        f"{'rises' if change > 0 else 'falls'} by {percent(abs(change), 2 + (abs(change) >= 0.1))}"
-    )
+    verb, size = "rises" if change > 0 else "falls", abs(change)
+    return f"{verb} by {percent(size, 2 + (size >= 0.1))}"
 
 
 def _signed(change: float) -> str:
@@ -102,13 +99,8 @@ def _blocks(stored: Stored, terms: pd.DataFrame, scenarios: list[str]) -> Iterat
         yield Text(f"The first {_MOST_MAPPED} scenarios are drawn; `city_places` has them all.")
 
 
-def _fixed(figures: pd.DataFrame, caption: str, labels: int = 1) -> Table:
-    """A table whose figures, after its columns of labels, all have one decimal."""
-    rows = [
-        [*map(str, row[:labels]), *(f"{x:z,.1f}".replace("-", "\u2212") for x in row[labels:])]
-        for row in figures.itertuples(index=False)
-    ]
-    return Table(caption, list(figures), rows, [at >= labels for at in range(figures.shape[1])])
+def _fixed(figures: pd.DataFrame, caption: str) -> Table:
+    return Table.of(figures, caption, figure=partial(fixed, decimals=1))
 
 
 def _scenario_table(terms: pd.DataFrame) -> Table:
@@ -125,12 +117,12 @@ def _scenario_table(terms: pd.DataFrame) -> Table:
 def _sensitivity_table(stored: Stored, terms: pd.DataFrame, scenarios: list[str]) -> Table:
     shown = ["welfare", "employment", "output_per_worker", "mean_residential_price"]
     ratios = pd.concat({name: _by_utilisation(stored, terms, name)[shown] for name in scenarios})
+    rows = (100 * ratios).rename(columns=_INDICES).reset_index(names=["Scenario", "Utilisation"])
     return _fixed(
-        (100 * ratios).rename(columns=_INDICES).reset_index(names=["Scenario", "Utilisation"]),
+        rows.astype({"Utilisation": str}),
         "The data do not show how tight limits are overall. Utilisation is the share of its limit "
         "that the least restricted place is taken to use; the other results take "
         f"{stored.settings['utilisation']}. The baseline is 100.",
-        labels=2,
     )
 
 
@@ -138,10 +130,9 @@ def _tightness(baseline: pd.DataFrame, has_map: bool) -> Figure:
     caption = "How tight the limits that the model infers are."
     if has_map:
         room = 100 * (1 - baseline.utilisation)
-        drawn = log_choropleth(baseline.geometry, room, "Limit left unused, %")
+        drawn = maps.log_choropleth(baseline.geometry, room, "Limit left unused, %")
         return Figure.of(drawn, f"{caption} Building is hardest in the darkest places.")
-    figure, axes = charts.chart("Limit in use, %", "Locations")
-    axes.hist(100 * baseline.utilisation, bins=25, color=charts.BLUE, edgecolor="white")
+    figure = charts.histogram(100 * baseline.utilisation, "Limit in use, %", "Locations")
     return Figure.of(figure, f"{caption} There are no maps, as some locations have no shape.")
 
 
@@ -155,7 +146,7 @@ def _change_maps(name: str, rows: pd.DataFrame) -> Iterator[Figure]:
 def _change_chart(name: str, rows: pd.DataFrame, baseline: pd.DataFrame) -> Figure:
     figure, axes = charts.chart("Baseline residential price, in the data's unit", "Change, %")
     price = baseline.set_index("area").residential_price[rows.area].to_numpy()
-    axes.axhline(0, color=charts.INK, linewidth=0.8)
+    charts.zero_line(axes)
     for (column, words), marker in zip(_MAPPED.items(), "o^s", strict=True):
         change = np.round(100 * (rows[f"{column}_ratio"] - 1), 6)
         axes.plot(price, change, marker, markersize=2.5, alpha=0.6, label=words.capitalize())

@@ -6,7 +6,6 @@ import pandas as pd
 
 from reports import maps
 from reports.blocks import Block, Figure, Section, Table
-from reports.log_maps import log_choropleth
 from reports.prose import number, percent
 from reports.stored import Stored
 
@@ -20,7 +19,7 @@ _HEADERS = {
 
 
 def section(stored: Stored) -> Section:
-    terms, areas = stored.estimates.set_index("term").estimate, stored.table("area_commutes")
+    terms, areas = stored.figures, stored.table("area_commutes")
     finding = (
         f"{round(terms.jobs):,} people live and work in the {len(areas):,} areas, and commute "
         f"between {round(terms.pairs):,} pairs of them; {percent(terms.own_area_share, 2)} work in "
@@ -42,7 +41,7 @@ def _blocks(areas: pd.DataFrame) -> Iterator[Block]:
     if areas.geometry.notna().all():
         for column in ("residents", "jobs"):
             density = areas[column] / areas.land_km2
-            drawn = log_choropleth(areas.geometry, density, f"{column.title()} per km²")
+            drawn = maps.log_choropleth(areas.geometry, density, f"{column.title()} per km²")
             yield Figure.of(drawn, f"Density of {column}. Grey areas have none.")
         if areas.wage.notna().any():
             drawn = maps.choropleth(areas.geometry, areas.wage, "Mean wage, in the bins' unit")

@@ -3,15 +3,14 @@
 import pandas as pd
 
 from reports.blocks import Section, estimates_table
-from reports.prose import interval, number, percent
-from reports.sections.market_equilibrium import waterfall
+from reports.markets import waterfall
+from reports.prose import number, percent
 from reports.stored import Stored
 
 
 def section(stored: Stored) -> Section:
-    terms, att = stored.estimates.set_index("term").estimate, stored.one("att")
-    level = stored.settings["level"]
-    bounds = "" if pd.isna(att.ci_low) else f" ({interval(att.ci_low, att.ci_high, level)})"
+    terms, att = stored.figures, stored.one("att")
+    bounds = "" if pd.isna(att.ci_low) else f" ({stored.interval(att.ci_low, att.ci_high)})"
     finding = (
         f"A difference-in-differences of {number(terms.did)} implies an effect of "
         f"{number(terms.att)} on the subsidised neighborhood{bounds}, as its control moves by "

@@ -4,7 +4,7 @@ import pandas as pd
 
 from reports import charts
 from reports.blocks import Figure, Section, Table
-from reports.prose import interval, number, percent
+from reports.prose import number, percent
 from reports.stored import Stored
 
 _HEADERS = {
@@ -24,7 +24,7 @@ def section(stored: Stored) -> Section:
     finding = (
         f"In simulated cities, contamination is {percent(shares.min())} to {percent(shares.max())} "
         f"of the effect. On average {number(count.estimate)} of {tested} pre-trend coefficients "
-        f"are significant ({interval(count.ci_low, count.ci_high, settings['level'])}), where "
+        f"are significant ({stored.interval(count.ci_low, count.ci_high)}), where "
         f"chance alone would give {number(by_chance)}. A test of pre-trends cannot see "
         "contamination, which starts with the policy."
     )

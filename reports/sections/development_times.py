@@ -8,7 +8,7 @@ import pandas as pd
 from estimators.supply.times import TERMS
 from reports import charts, maps
 from reports.blocks import Block, Figure, Section, Table, estimates_table
-from reports.prose import interval, number, probability
+from reports.prose import number, probability
 from reports.stored import Stored
 
 _MEASURES = {
@@ -29,7 +29,7 @@ def section(stored: Stored) -> Section:
 def _finding(stored: Stored, regions: pd.DataFrame) -> str:
     def quarters(row: pd.Series) -> str:
         is_bounded = pd.notna(row.ci_low) and pd.notna(row.ci_high)
-        bounds = interval(row.ci_low, row.ci_high, stored.settings["level"])
+        bounds = stored.interval(row.ci_low, row.ci_high)
         return f"{number(row.estimate)} quarters" + (f" ({bounds})" if is_bounded else "")
 
     raw, censored = stored.one("median_quarters"), stored.one("kaplan_meier_median_quarters")
@@ -53,11 +53,8 @@ def _blocks(stored: Stored, regions: pd.DataFrame) -> Iterator[Block]:
     if regions.geometry.notna().all():
         regions = regions[regions[["completed", "open", "missing"]].any(axis=1)]
         caption = f"Each region's {what}."
-        caption += (
-            " Grey regions have too few projects; those with none are not drawn."
-            if regions.shown.hasnans
-            else ""
-        )
+        if regions.shown.hasnans:
+            caption += " Grey regions have too few projects; those with none are not drawn."
         yield Figure.of(maps.choropleth(regions.geometry, regions.shown, "Quarters"), caption)
     yield _by_region(stored, regions.dropna(subset="shown").sort_values("shown"), what)
     yield _curves(stored)
@@ -81,7 +78,7 @@ def _blocks(stored: Stored, regions: pd.DataFrame) -> Iterator[Block]:
 
 def _by_region(stored: Stored, regions: pd.DataFrame, what: str) -> Figure:
     measure, is_named = stored.settings["measure"], len(regions) <= _MOST_REGIONS
-    rows = stored.estimates[stored.estimates.term == TERMS[measure]]
+    rows = stored.term(TERMS[measure])
     rows, y = rows.set_index("spec").loc[regions.region], np.arange(len(regions))
     height = max(1.4 + 0.25 * len(rows), 2.4) if is_named else 4.2
     figure, axes = charts.chart("Quarters", "" if is_named else "Regions, quickest first", height)
@@ -97,9 +94,7 @@ def _by_region(stored: Stored, regions: pd.DataFrame, what: str) -> Figure:
     axes.set_yticks(y[: len(labels)], labels)
     axes.invert_yaxis()
     charts.legend(figure)
-    level = (
-        f", with {100 * stored.settings['level']:g}% intervals" * rows.ci_low.notna().any().item()
-    )
+    level = f", with {stored.level} intervals" if rows.ci_low.notna().any() else ""
     return Figure.of(figure, f"Each region's {what}{level}.")
 
 
@@ -107,8 +102,7 @@ def _curves(stored: Stored) -> Figure:
     figure, axes = charts.chart("Quarters since the stage began", "Projects still in it (%)")
     curves = stored.table("development_curves").groupby("stage", sort=False)
     for colour, (stage, rows) in zip(charts.PALETTE, curves, strict=False):
-        low, high = 100 * rows.ci_low, 100 * rows.ci_high
-        axes.fill_between(rows.quarters, low, high, color=colour, alpha=0.2, lw=0)
+        charts.band(axes, rows.quarters, rows, colour, times=100)
         axes.plot(rows.quarters, 100 * rows.share_open, color=colour, label=str(stage).capitalize())
     charts.legend(figure, 3)
     return Figure.of(

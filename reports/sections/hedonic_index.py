@@ -38,7 +38,7 @@ def _blocks(stored: Stored, areas: pd.DataFrame) -> Iterator[Block]:
     if len(path) > 1:
         figure, axes = charts.chart(frequency.title(), "Price over that of the mean period")
         steps = path.step.to_numpy(float)
-        axes.fill_between(steps, path.ci_low, path.ci_high, color=charts.BLUE, alpha=0.2, lw=0)
+        charts.band(axes, steps, path)
         axes.plot(steps, path.estimate, color=charts.BLUE)
         charts.label_periods(axes, path)
         yield Figure.of(figure, f"The price of the same dwelling by {frequency}, with a 95% band.")

@@ -1,8 +1,6 @@
 """A region's land use over time, under several scenarios."""
 
-import json
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 
 from reports import charts, maps
-from reports.blocks import Block, Figure, Section, Table, Text
-from reports.prose import number, percent
+from reports.blocks import Block, Figure, Section, Table
+from reports.land_use_inputs import inputs
+from reports.prose import fixed, number, percent
 from reports.stored import Stored
 
 _MEASURES = {
@@ -23,11 +22,6 @@ _MEASURES = {
     "job_housing_ratio": "Jobs per household",
     "rent": "Rent per m²",
     "asset_price": "Price per m²",
-}
-_SETS = {
-    "household_types": "Household type",
-    "building_types": "Building type",
-    "industries": "Industry",
 }
 _STYLES = ("-", "--", "-.", ":")
 _MOST_PAIRS, _MOST_YEARS = 6, 6
@@ -77,7 +71,7 @@ def _blocks(stored: Stored) -> Iterator[Block]:
     yield _trends(stored)
     yield from _welfare(stored)
     yield from _sensitivity(stored)
-    yield from _inputs(stored)
+    yield from inputs(stored)
 
 
 def _paths(stored: Stored) -> Iterator[Figure]:
@@ -95,9 +89,9 @@ def _paths(stored: Stored) -> Iterator[Figure]:
         yield Figure.of(figure, f"{_MEASURES[measure]} in each ring, by scenario.")
 
     figure, axes = charts.chart("Year", "Yearly rent per m² of housing")
-    rents = stored.estimates[stored.estimates.term == "mean_housing_rent"]
+    rents = stored.term("mean_housing_rent")
     charts.legend(figure, handles=_lines(axes, rents.assign(y=rents.estimate)))
-    worst = stored.estimates.estimate[stored.estimates.term == "max_residual"].max()
+    worst = stored.term("max_residual").estimate.max()
     caption = f"The mean rent. In every period, every market clears to within {worst:.0e}."
     yield Figure.of(figure, caption)
 
@@ -183,51 +177,6 @@ def _sensitivity(stored: Stored) -> Iterator[Table]:
     )
 
 
-def _inputs(stored: Stored) -> Iterator[Block]:
-    rows = stored.table("land_use_inputs")
-    yield Text("Every input follows. Those that are assumed can be replaced in the study file.")
-    zones = rows[rows.part == "zones"].sort_values("is_assumed", kind="stable")
-    status = zones.is_assumed.map({True: "Assumed", False: "Observed"})
-    listed = {"Input": zones.input, "Status": status, "Source or rule": zones.detail}
-    yield Table.of(pd.DataFrame(listed), "Inputs about the zones.")
-
-    scalars = rows[rows.part == "parameters"]
-    parts = scalars.detail.str.split(": ", n=1, expand=True)
-    listed = {"Parameter": scalars.input, "Value": parts[0], "Meaning": parts[1]}
-    yield Table.of(pd.DataFrame(listed), "Parameters, all assumed.")
-    for part, noun in _SETS.items():
-        members = rows[rows.part == part]
-        values = pd.DataFrame(map(json.loads, members.detail), index=members.input).map(_plain)
-        yield Table.of(values.reset_index(names=noun), f"{noun} values, all assumed.", most=500)
-    scenarios = {
-        name: _plain({key: v for key, v in keys.items() if _is_set(key, v)}) or "No change"
-        for name, keys in stored.settings["scenarios"].items()
-    }
-    listed = {"Scenario": list(scenarios), "Changes": list(scenarios.values())}
-    yield Table.of(pd.DataFrame(listed), "The scenarios, in force after the base year.")
-    if shared := {
-        key: stored.settings[key] for key in ("growth", "population") if stored.settings[key]
-    }:
-        yield Text(f"In all of them, in place of the household types' growth: {_plain(shared)}.")
-
-
-def _is_set(key: str, value: Any) -> bool:
-    return value not in (None, [], {}) and (key, value) not in (
-        ("time_factor", 1),
-        ("export_growth", 0),
-    )
-
-
-def _plain(value: Any) -> str:
-    if isinstance(value, dict):
-        return "; ".join(f"{key} {_plain(part)}" for key, part in value.items() if part != [])
-    if isinstance(value, list):
-        return f"({', '.join(map(_plain, value))})"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return f"{value:,g}" if isinstance(value, int | float) else str(value)
-
-
 def _by_year(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """`cell`, with a column for each year; or for some of them, if there are many."""
     order = rows.measure.map(list(_MEASURES).index)
@@ -241,13 +190,7 @@ def _by_year(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def _fixed(frame: pd.DataFrame, caption: str) -> Table:
     """To two decimals, so that percentages line up; levels from a thousand up are whole."""
-
-    def text(value: float) -> str:
-        return f"{round(value, 2) + 0.0:,.{2 if abs(value) < 1000 else 0}f}".replace("-", "\u2212")
-
-    figures = frame.select_dtypes("number")
-    shown = frame.assign(**figures.map(text, na_action="ignore"))
-    return replace(Table.of(shown, caption), is_numeric=[name in figures for name in frame])
+    return Table.of(frame, caption, figure=lambda x: fixed(x, 2 if abs(x) < 1000 else 0))
 
 
 def _pairs(stored: Stored) -> list[tuple[str, str, bool]]:

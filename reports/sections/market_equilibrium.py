@@ -10,8 +10,8 @@ from estimators.market.two_stage import WEAK
 from models.market.market import demand_fault
 from reports import charts, maps
 from reports.blocks import Block, Figure, Section, Table, estimates_table
-from reports.prose import interval, number, percent
-from reports.sections.neighborhoods import nest_map, outline
+from reports.markets import PATH, nest_map, outline, waterfall
+from reports.prose import number, percent
 from reports.stored import Stored
 
 _COLUMNS = {
@@ -21,66 +21,28 @@ _COLUMNS = {
     "simulated_iv": "Simulated IV",
 }
 _STRENGTH = {"kleibergen_paap_f": "Kleibergen-Paap F", "cragg_donald_f": "Cragg-Donald F"}
-_PATH = {
-    "autarky": "Autarky",
-    "resorting": "Re-sorting",
-    "att": "Effect on\nthe treated",
-    "contamination": "Less\ncontamination",
-    "did": "DiD",
-}
-_SUMMARY = ("alpha", "sigma", "eta", *_PATH, "contamination_share", "incidence", "incidence_naive")
+_SUMMARY = ("alpha", "sigma", "eta", *PATH, "contamination_share", "incidence", "incidence_naive")
 
 
 def section(stored: Stored) -> Section:
     return Section("The subsidy in equilibrium", _finding(stored), list(_blocks(stored)))
 
 
-def waterfall(terms: dict[str, float], unit: str) -> Figure:
-    """The path from autarky to the DiD, as far as `terms` has it."""
-    figure, axes = charts.chart("", unit)
-    bars = {
-        "autarky": (0, terms["autarky"], charts.GREY),
-        "resorting": (terms["autarky"], terms["resorting"], charts.ORANGE),
-        "att": (0, terms["att"], charts.BLUE),
-    }
-    if "did" in terms:
-        bars["contamination"] = (terms["att"], -terms["contamination"], charts.VERMILION)
-        bars["did"] = (0, terms["did"], charts.GREY)
-    for name, (bottom, height, colour) in bars.items():
-        sign = "+" if bottom and height > 0 else ""
-        axes.bar(_PATH[name], height, 0.6, bottom, color=colour)
-        foot = (_PATH[name], min(bottom, bottom + height))
-        axes.annotate(
-            sign + number(height), foot, (0, -12), textcoords="offset points", ha="center"
-        )
-    axes.axhline(0, color=charts.INK, linewidth=0.8)
-    axes.use_sticky_edges = False
-    axes.margins(y=0.1)
-    axes.grid(axis="x", visible=False)
-    axes.tick_params(axis="x", labelsize=9)
-    return Figure.of(
-        figure,
-        "From autarky to the difference-in-differences (DiD). Buyers who re-sort are part of the "
-        "effect. The change that they leave behind in control prices is not, and biases the DiD.",
-    )
-
-
 def _finding(stored: Stored) -> str:
     parts = [_weakness(stored)]
     if (att := stored.one("att")) is None:
         return " ".join([*parts, _why_not(stored)]).strip()
-    level = stored.settings["level"]
     verb, sign = ("lowered", -1) if att.estimate < 0 else ("raised", 1)
     parts.append(
         f"In the model, the subsidy {verb} subsidised prices by {number(abs(att.estimate))}"
-        f"{_per(stored)}{_bounds(att, level, sign)}, "
+        f"{_per(stored)}{_bounds(stored, att, sign)}, "
         f"which is {percent(stored.one('incidence').estimate)} of its value."
     )
     if (share := stored.one("contamination_share")) is not None:
         parts.append(
             f"Control prices moved by {number(stored.one('contamination').estimate)}, so a "
             f"difference-in-differences, at {number(stored.one('did').estimate)}, misses "
-            f"{percent(share.estimate)} of the effect{_bounds(share, level, 100)}."
+            f"{percent(share.estimate)} of the effect{_bounds(stored, share, 100)}."
         )
     if pd.isna(att.ci_low) and not stored.settings["bootstrap"]:
         is_given = stored.settings["eta"] is not None and "ols" not in stored.specs
@@ -119,9 +81,9 @@ def _weakness(stored: Stored) -> str:
     )
 
 
-def _bounds(row: Any, level: float, times: float) -> str:
+def _bounds(stored: Stored, row: Any, times: float) -> str:
     low, high = sorted([times * row.ci_low, times * row.ci_high])
-    return "" if pd.isna(low) else f" ({interval(low, high, level)})"
+    return "" if pd.isna(low) else f" ({stored.interval(low, high)})"
 
 
 def _per(stored: Stored) -> str:

@@ -1,15 +1,12 @@
 """Neighborhoods and their nests."""
 
-import matplotlib
 import pandas as pd
-import shapely
 
 from reports import charts, maps
 from reports.blocks import Block, Figure, Section, Table
+from reports.markets import nest_map
 from reports.prose import number, percent
 from reports.stored import Stored
-
-_MOST_NESTS_IN_A_LEGEND = 12
 
 
 def section(stored: Stored) -> Section:
@@ -27,33 +24,6 @@ def section(stored: Stored) -> Section:
     }
     blocks.append(Table.of(pd.DataFrame(summary).reset_index(), "The nests."))
     return Section("Neighborhoods and nests", _finding(stored, rows), blocks)
-
-
-def nest_map(shapes: pd.Series, nest: pd.Series, treated: pd.Series) -> Figure:
-    names = sorted(nest.unique(), key=lambda name: (len(name), name))
-    colours = matplotlib.colormaps["viridis"].resampled(len(names) + 1)
-    is_listed = len(names) <= _MOST_NESTS_IN_A_LEGEND
-    layers = [
-        maps.Layer(
-            f"Nest {name}" if is_listed or name in (names[0], names[-1]) else None,
-            shapes[nest == name],
-            colours(rank + 1),
-        )
-        for rank, name in enumerate(names)
-    ]
-    layers.append(maps.Layer(None, shapes, "white", outline_only=True, width=0.6))
-    if treated.any():
-        layers.append(outline(shapes[treated]))
-    return Figure.of(
-        maps.layered(layers, shapes),
-        f"The {len(shapes):,} neighborhoods, by nest. Those of one nest are close substitutes.",
-    )
-
-
-def outline(treated: pd.Series) -> maps.Layer:
-    zone = shapely.union_all(shapely.buffer(treated.to_numpy(), 1, join_style="mitre"))
-    width = 1.6 if shapely.get_num_geometries(zone) < 20 else 0.4
-    return maps.Layer("Treated", [zone], charts.TREATED, outline_only=True, width=width)
 
 
 def _side_map(shapes: pd.Series, treated: pd.Series) -> Figure:

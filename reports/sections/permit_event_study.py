@@ -6,7 +6,7 @@ import pandas as pd
 
 from reports import charts, maps
 from reports.blocks import Block, Figure, Section, estimates_table
-from reports.prose import interval, number, percent
+from reports.prose import number, percent
 from reports.stored import Stored
 
 
@@ -17,7 +17,7 @@ def section(stored: Stored) -> Section:
 def _finding(stored: Stored) -> str:
     net, path = stored.one("net_units"), stored.rows("adjusted_effect")
     span = " to ".join(dict.fromkeys([path.period.iloc[0], path.period.iloc[-1]]))
-    bounds = interval(round(net.ci_low), round(net.ci_high), stored.settings["level"])
+    bounds = stored.interval(round(net.ci_low), round(net.ci_high))
     if not (net.ci_low > 0 or net.ci_high < 0):
         return (
             "The data cannot tell whether the rezoning added homes. Net of building that only "
@@ -41,7 +41,7 @@ def _finding(stored: Stored) -> str:
 
 def _blocks(stored: Stored) -> Iterator[Block]:
     frequency = stored.settings["frequency"]
-    unit, level = f"Dwellings per area and {frequency}", f"{100 * stored.settings['level']:g}%"
+    unit, level = f"Dwellings per area and {frequency}", stored.level
     yield from _treatment_map(stored)
     yield Figure.of(
         charts.event_study(stored.rows("effect"), unit, frequency.title()),
@@ -51,7 +51,7 @@ def _blocks(stored: Stored) -> Iterator[Block]:
     yield _control_trend(stored, unit)
     yield _confidence_sets(stored, unit, level)
 
-    totals = stored.estimates[stored.estimates.term == "net_units"]
+    totals = stored.term("net_units")
     totals = totals[~totals.spec.str.contains(", M=")]
     if len(totals) > 1:
         yield Figure.of(
@@ -74,7 +74,7 @@ def _treatment_map(stored: Stored) -> Iterator[Block]:
     layers = [
         maps.Layer("Control", areas, charts.CONTROL)
         if unlisted
-        else maps.Layer("Left out", areas, "#E3E4E6"),
+        else maps.Layer("Left out", areas, charts.PALE),
         maps.Layer(None if unlisted else "Control", control, charts.CONTROL),
         maps.Layer("Treated", treated, charts.TREATED),
         maps.Layer(None, areas, "white", outline_only=True),
@@ -106,7 +106,7 @@ def _confidence_sets(stored: Stored, unit: str, level: str) -> Figure:
     wider = [spec for spec in stored.specs if spec.startswith("M=") and spec != "M=0"]
     bands: dict[str, pd.DataFrame] = {s: stored.rows("adjusted_effect", s) for s in wider[::-1]}
     bands["M=0"] = path
-    axes.axhline(0, color=charts.INK, linewidth=0.8)
+    charts.zero_line(axes)
     for rank, (spec, rows) in enumerate(bands.items(), 1):
         tint = charts.tint(charts.BLUE, 0.55 * rank / len(bands))
         height = rows.ci_high - rows.ci_low

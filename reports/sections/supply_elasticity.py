@@ -6,7 +6,7 @@ import pandas as pd
 
 from reports import charts, maps
 from reports.blocks import Block, Figure, Section, estimates_table
-from reports.prose import interval, number
+from reports.prose import number
 from reports.regions import path_chart, paths
 from reports.stored import Stored
 
@@ -35,8 +35,8 @@ def _finding(stored: Stored, regions: pd.DataFrame, T: int) -> str:
     finding += ". These follow from the model and its inputs, and have no sampling interval."
     episodes = [
         f"{number(100 * row.estimate)} over {row.spec} "
-        f"({interval(100 * row.ci_low, 100 * row.ci_high, stored.settings['level'])})"
-        for row in _term(stored, "long_run_price_coefficient").itertuples()
+        f"({stored.interval(100 * row.ci_low, 100 * row.ci_high)})"
+        for row in stored.term("long_run_price_coefficient").itertuples()
     ]
     if episodes:
         finding += (
@@ -58,22 +58,21 @@ def _elasticities(E: pd.DataFrame, regions: pd.DataFrame, T: int) -> Iterator[Bl
 
 
 def _prices(stored: Stored) -> Iterator[Block]:
-    by_horizon, long_run = (_term(stored, t + "price_coefficient") for t in ("", "long_run_"))
+    by_horizon, long_run = (stored.term(t + "price_coefficient") for t in ("", "long_run_"))
     if len(by_horizon):
         figure, axes = charts.chart(
             "Horizon of the elasticity (quarters)", "Price growth (log points)"
         )
-        axes.axhline(0, color=charts.INK, linewidth=0.8)
+        charts.zero_line(axes)
         for episode, rows in by_horizon.sort_values("step").groupby("spec"):
             steps = rows.step.to_numpy(float)
             (line,) = axes.plot(steps, 100 * rows.estimate, ".-", markersize=3, label=episode)
-            low, high = 100 * rows.ci_low, 100 * rows.ci_high
-            axes.fill_between(steps, low, high, color=line.get_color(), alpha=0.2, lw=0)
+            charts.band(axes, steps, rows, line.get_color(), times=100)
         charts.legend(figure, 3)
         yield Figure.of(
             figure,
             "The price growth that goes with a standard deviation more elasticity at each horizon, "
-            f"with {100 * stored.settings['level']:g}% bands.",
+            f"with {stored.level} bands.",
         )
     if len(long_run):
         caption = "Growth in log price on the standardised long-run elasticity."
@@ -101,7 +100,3 @@ def _calibration(stored: Stored) -> Iterator[Block]:
     processes = stored.estimates[stored.estimates.term.str.endswith(("_rho", "_sigma"))]
     caption = "The AR(1) of the cycle in the log real price and wage."
     yield estimates_table(processes.assign(p_value=None), {"term": "Term"}, caption)
-
-
-def _term(stored: Stored, term: str) -> pd.DataFrame:
-    return stored.estimates[stored.estimates.term == term]

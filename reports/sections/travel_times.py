@@ -15,7 +15,7 @@ _LINKS = {
 
 
 def section(stored: Stored) -> Section:
-    terms, areas = stored.estimates.set_index("term").estimate, stored.table("area_travel")
+    terms, areas = stored.figures, stored.table("area_travel")
     share = "all" if terms.pairs == len(areas) ** 2 else f"{round(terms.pairs):,} of the"
     finding = (
         f"Shortest paths over {round(terms.reported_links):,} reported links give times for "
@@ -39,6 +39,4 @@ def _remoteness(areas: pd.DataFrame) -> Figure:
     if areas.geometry.notna().all():
         caption += " Grey areas are cut off." * bool(areas.cut_off.any())
         return Figure.of(maps.choropleth(areas.geometry, minutes, label), caption)
-    figure, axes = charts.chart(label, "Areas")
-    axes.hist(minutes.dropna(), bins=25, color=charts.BLUE, edgecolor="white")
-    return Figure.of(figure, caption)
+    return Figure.of(charts.histogram(minutes.dropna(), label, "Areas"), caption)

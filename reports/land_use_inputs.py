@@ -1,0 +1,58 @@
+"""The list of all that a land-use model was given, and of which parts were assumed."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from reports.blocks import Block, Table, Text
+from reports.stored import Stored
+
+_SETS = {
+    "household_types": "Household type",
+    "building_types": "Building type",
+    "industries": "Industry",
+}
+_NEUTRAL = {"time_factor": 1, "export_growth": 0}
+
+
+def inputs(stored: Stored) -> Iterator[Block]:
+    rows = stored.table("land_use_inputs")
+    yield Text("Every input follows. Those that are assumed can be replaced in the study file.")
+    zones = rows[rows.part == "zones"].sort_values("is_assumed", kind="stable")
+    status = zones.is_assumed.map({True: "Assumed", False: "Observed"})
+    listed = {"Input": zones.input, "Status": status, "Source or rule": zones.detail}
+    yield Table.of(pd.DataFrame(listed), "Inputs about the zones.")
+
+    scalars = rows[rows.part == "parameters"]
+    parts = scalars.detail.str.split(": ", n=1, expand=True)
+    listed = {"Parameter": scalars.input, "Value": parts[0], "Meaning": parts[1]}
+    yield Table.of(pd.DataFrame(listed), "Parameters, all assumed.")
+    for part, noun in _SETS.items():
+        members = rows[rows.part == part]
+        values = pd.DataFrame(map(json.loads, members.detail), index=members.input).map(_plain)
+        yield Table.of(values.reset_index(names=noun), f"{noun} values, all assumed.", most=500)
+    scenarios = {
+        name: _plain({key: v for key, v in keys.items() if _is_set(key, v)}) or "No change"
+        for name, keys in stored.settings["scenarios"].items()
+    }
+    listed = {"Scenario": list(scenarios), "Changes": list(scenarios.values())}
+    yield Table.of(pd.DataFrame(listed), "The scenarios, in force after the base year.")
+    shared = {key: stored.settings[key] for key in ("growth", "population") if stored.settings[key]}
+    if shared:
+        yield Text(f"In all of them, in place of the household types' growth: {_plain(shared)}.")
+
+
+def _is_set(key: str, value: Any) -> bool:
+    return value not in (None, [], {}, _NEUTRAL.get(key))
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key} {_plain(part)}" for key, part in value.items() if part != [])
+    if isinstance(value, list):
+        return f"({', '.join(map(_plain, value))})"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:,g}" if isinstance(value, int | float) else str(value)
