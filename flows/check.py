@@ -1,9 +1,5 @@
 """Finding every problem of a study and its files, without touching its warehouse."""
 
-import tempfile
-from contextlib import closing
-from pathlib import Path
-
 from flows.execution import Execution
 from flows.freshness import Freshness
 from flows.inputs import find_inputs
@@ -14,7 +10,7 @@ from flows.steps import AnalysisStep, BuildStep, Outcome, Step, in_order
 from flows.study import validate
 from flows.study_file import AnyPath, StudyFile
 from storage.errors import InputError, LotlineError
-from storage.publishing import open_draft
+from storage.publishing import throwaway
 from storage.warehouse import Warehouse
 
 
@@ -28,11 +24,8 @@ def check(study: AnyPath) -> None:
     file = StudyFile.read(study)
     plan = Plan(validate(file))
     steps = [step for step in plan.steps if not _builds_on_analysis(step)]
-    with (
-        tempfile.TemporaryDirectory(prefix="lotline-") as folder,
-        closing((db := open_draft(Path(folder), plan.study.memory_limit)).con),
-    ):
-        inputs = find_inputs(file, {}, downloads=Path(folder))
+    with throwaway(plan.study.memory_limit) as db:
+        inputs = find_inputs(file, {}, downloads=db.scratch)
         execution = Execution(db, Freshness(inputs, {}), DirectRunner())
         execution.run([_without_solving(step) for step in steps])
     failed = [result for result in execution.results.values() if result.status == "failed"]

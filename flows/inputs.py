@@ -4,7 +4,6 @@ An unchanged study is recognised here, with no library heavier than DuckDB loade
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -16,7 +15,7 @@ from storage.downloads import TIMEOUT_S
 from storage.errors import InputError, LotlineError, ReadError
 from storage.files import Digest, File, digest_files, find_files
 from storage.meta import FILES, RUNS, STATE
-from storage.publishing import open_published
+from storage.publishing import published
 from storage.warehouse import Warehouse
 
 
@@ -43,8 +42,8 @@ class Published:
     def at(cls, path: Path) -> "Published":
         if not path.exists():
             return cls()
-        with closing(open_published(path, spatial=False)) as con:
-            return cls.of(Warehouse(con))
+        with published(path) as db:
+            return cls.of(db)
 
     @classmethod
     def of(cls, db: Warehouse) -> "Published":

@@ -8,7 +8,7 @@ from flows.refresh import report_path
 from flows.study_file import AnyPath, warehouse_of
 from storage import pruning
 from storage.engine import Connection
-from storage.publishing import open_published
+from storage.publishing import open_published, published
 from storage.warehouse import Warehouse
 
 
@@ -26,8 +26,8 @@ def report(study_or_warehouse: AnyPath, output: AnyPath | None = None) -> Path:
 
     warehouse = warehouse_of(study_or_warehouse)
     target = Path(output).expanduser() if output else report_path(warehouse)
-    with closing(open_published(warehouse, spatial=False)) as con:
-        require_expendable(target, study_or_warehouse, Warehouse(con))
+    with published(warehouse) as db:
+        require_expendable(target, study_or_warehouse, db)
     return write_report(warehouse, target)
 
 

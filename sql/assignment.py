@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from sql import engine
+from sql.areas import outlines
 from sql.land import EXCLUSION, TREATED, ZONE_GROUP
 from sql.locate import NOWHERE, PointGrid, Polygons, locate
 from storage.arrays import Floats, Indices, Mask, Shapes
@@ -67,13 +68,21 @@ _CLASS = {"treated": "boolean", "zone_group": "category", "exclusion": "category
 
 
 @dataclass(frozen=True)
-class Sides:
+class Division:
+    """How a policy divides land between its sides."""
+
     land: str
     """The policy's `LAND` table."""
     rest_is_control: bool
 
     def polygons(self, db: Warehouse) -> Shapes:
-        return shapes_of(db, engine.table(db, self.land).order_by("piece"))
+        return engine.shapes(db, engine.table(db, self.land).order_by("piece"))
+
+    def sides(self, db: Warehouse) -> tuple[Shapes, Shapes | None]:
+        """The treated pieces; and the control pieces, or None if all the rest is control."""
+        land = engine.table(db, self.land)
+        control = None if self.rest_is_control else engine.shapes(db, land.filter(~land.treated))
+        return engine.shapes(db, land.filter(land.treated)), control
 
     def classes(self, db: Warehouse) -> pd.DataFrame:
         """The class of each piece, and then of the rest, so that `NOWHERE` picks the rest."""
@@ -115,16 +124,16 @@ def assign(
     db: Warehouse,
     points: str,
     areas: str,
-    sides: Sides | None = None,
+    division: Division | None = None,
     snap: Snap | None = None,
     hole: Hole | None = None,
 ) -> Iterator[pd.DataFrame]:
     """One row of `ASSIGNMENT` for each row of `points`, in their order."""
-    places = engine.fetch(db, engine.table(db, areas).select("id", "geometry").order_by("id"))
-    ids, outlines = pd.Categorical(places.id), Polygons(places.geometry.to_numpy())
-    land = Polygons(sides.polygons(db)) if sides else None
+    places = outlines(db, areas)
+    ids, edges = pd.Categorical(places.index), Polygons(places.to_numpy())
+    land = Polygons(division.polygons(db)) if division else None
     holes = Polygons(hole.shapes) if hole else None
-    classes = sides.classes(db) if sides else _classes([(None, None, None)])
+    classes = division.classes(db) if division else _classes([(None, None, None)])
     classes["exclusion"] = classes.exclusion.cat.add_categories([OUTSIDE_AREAS, IN_HOLE])
 
     def place(batch: pd.DataFrame) -> pd.DataFrame:
@@ -132,7 +141,7 @@ def assign(
         if snap:
             x, y, moves["snapped_m"] = snap(x, y)
         grid = PointGrid(x, y)
-        area = grid.locate(outlines)
+        area = grid.locate(edges)
         rows = _pick(classes, grid.locate(land) if land else np.full(len(x), NOWHERE))
         if hole and holes:
             is_early = batch.date < pd.Timestamp(hole.before) if hole.before else True
@@ -144,8 +153,8 @@ def assign(
     return one_ahead(place, engine.batches(db, source))
 
 
-def class_parcels(db: Warehouse, parcels: str, sides: Sides) -> Iterator[pd.DataFrame]:
-    land, classes = Polygons(sides.polygons(db)), sides.classes(db)
+def class_parcels(db: Warehouse, parcels: str, division: Division) -> Iterator[pd.DataFrame]:
+    land, classes = Polygons(division.polygons(db)), division.classes(db)
     table = engine.table(db, parcels)
     centre = table.geometry.centroid()
     measured = table.select(
@@ -162,10 +171,6 @@ def land_shares(parcels: ibis.Table) -> ibis.Table:
     )
     counted = sums.treated.notnull().ifelse(sums.area_km2, ibis.null("float64"))
     return sums.mutate(share=counted / counted.sum()).order_by("treated", "zone_group")
-
-
-def shapes_of(db: Warehouse, rows: ibis.Table) -> Shapes:
-    return np.asarray(engine.fetch(db, rows.select("geometry")).geometry, dtype=object)
 
 
 def _classes(rows: Sequence[tuple[object, ...]]) -> pd.DataFrame:

@@ -1,10 +1,9 @@
-"""The city model's tables, and what a policy does to each location's limit."""
+"""The city model's tables, and reading its locations."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from sql import engine
 from storage.errors import InputError, listing
@@ -86,29 +85,6 @@ def prices_by_area(db: Warehouse, path: str, ids: list[str]) -> np.ndarray:
     return np.asarray(prices)
 
 
-def capacity(db: Warehouse, land: str, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The floor area that a policy's zoning allows in each shape, before and after.
-
-    Land that stops being residential keeps its floor area, as a limit covers both uses.
-    """
-    pieces = engine.fetch(db, engine.table(db, land))
-    is_converted = pieces.exclusion.notna() & (pieces.far_after == 0)
-    after = pieces.far_after.mask(is_converted, pieces.far_before)
-    shape, piece, shared = _overlaps(shapes, pieces.geometry.to_numpy())
-    return (
-        np.bincount(shape, shared * pieces.far_before.to_numpy()[piece], len(shapes)),
-        np.bincount(shape, shared * after.to_numpy()[piece], len(shapes)),
-    )
-
-
-def treated_shares(db: Warehouse, land: str, shapes: np.ndarray) -> np.ndarray:
-    """The share of each shape that a policy treats."""
-    pieces = engine.table(db, land)
-    treated = engine.fetch(db, pieces.filter(pieces.treated).select("geometry")).geometry
-    shape, _, shared = _overlaps(shapes, shapely.get_parts(shapely.union_all(treated.to_numpy())))
-    return np.asarray(np.bincount(shape, shared, len(shapes)) / shapely.area(shapes))
-
-
 def evaluated(db: Warehouse, path: str, ids: list[str], key: str, formula: str) -> pd.Series:
     """The value of a study's formula in each location. `key` is what an error calls it."""
     table = engine.with_formulas(db, path, {key: formula})
@@ -121,11 +97,3 @@ def with_other_columns(db: Warehouse, locations: str, areas: str) -> str:
     built, given = engine.table(db, locations), engine.table(db, areas)
     own = [name for name in given.columns if name.lower() not in built.columns]
     return engine.view(db, built.join(given.select("id", *own), "id"))
-
-
-def _overlaps(shapes: np.ndarray, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Pairs that share land, and how much. Slivers from rounded coordinates do not count."""
-    shape, piece = shapely.STRtree(pieces).query(shapes, predicate="intersects")
-    shared = shapely.area(shapely.intersection(shapes[shape], pieces[piece]))
-    is_real = shared > 1e-6 * shapely.area(shapes)[shape]
-    return shape[is_real], piece[is_real], shared[is_real]

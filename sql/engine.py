@@ -8,12 +8,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import ibis
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from ibis.backends.sql.compilers.base import SQLGlotCompiler
 from ibis.backends.sql.compilers.duckdb import DuckDBCompiler
 from ibis.backends.sql.datatypes import DuckDBType
 
+from storage.arrays import Shapes
 from storage.engine import qualified, quote
 from storage.guard import check_expression, user_sql
 from storage.tables import Table
@@ -86,6 +88,12 @@ def to_sql(query: ibis.Table) -> str:
 def fetch(db: Warehouse, query: ibis.Table) -> pd.DataFrame:
     """A query's rows, with geometry as Shapely objects."""
     return db.frame(to_sql(query))
+
+
+def shapes(db: Warehouse, rows: ibis.Table | str) -> Shapes:
+    """The `geometry` of a query, or of a stored table."""
+    query = table(db, rows) if isinstance(rows, str) else rows
+    return np.asarray(fetch(db, query.select("geometry")).geometry, dtype=object)
 
 
 def scalar(db: Warehouse, value: ibis.Scalar) -> Any:

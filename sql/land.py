@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from sql import engine
-from storage.errors import InputError, listing, suggest
+from sql import columns, engine
+from storage.errors import InputError, listing
 from storage.ingest.shapes import polygonal
 from storage.tables import GEOMETRY, Column, Table
 from storage.warehouse import Warehouse
@@ -55,7 +55,7 @@ def by_filters(
     db: Warehouse, zones: str, treated: str, control: str | None, groups: str | None
 ) -> ibis.Table:
     filters = {"treated": treated, "control": control or "false"}
-    group = _group_column(engine.table(db, zones), groups)
+    group = groups and columns.named(engine.table(db, zones), groups, "groups")
     zoned = engine.with_filters(db, zones, filters)
     for key, count in (("treated", zoned.treated), ("control", zoned.control & ~zoned.treated)):
         if (key == "treated" or control) and not engine.scalar(db, count.any()):
@@ -82,9 +82,9 @@ def capacities(
 ) -> pd.DataFrame:
     """Each zone's floor-area ratio: as given, or else storeys times site coverage."""
     ruled = _with_rules(db, zones, rules) if rules else engine.table(db, zones)
-    group = _group_column(ruled, groups)
+    group = groups and columns.named(ruled, groups, "groups")
     zoned = engine.with_filters(db, engine.view(db, ruled), {"residential": residential})
-    far, height_m, coverage = (_number(zoned, name) for name in _RULES)
+    far, height_m, coverage = (columns.number(zoned, name) for name in _RULES)
     found = engine.fetch(
         db,
         zoned.order_by("row_id").select(
@@ -157,26 +157,12 @@ def _with_rules(db: Warehouse, zones: str, rules: str) -> ibis.Table:
     own = {name.lower() for name in zoned.columns}
     joined = zoned.left_join(lookup, "zone", rname="{name}_rule")
     filled = {
-        name: _number(joined, name).coalesce(_number(joined, f"{name}_rule"))
+        name: columns.number(joined, name).coalesce(columns.number(joined, f"{name}_rule"))
         for name in _RULES
         if name in own and name in lookup.columns
     }
     added = [name for name in lookup.columns if name not in own]
     return joined.mutate(**filled).select(*zoned.columns, *added)
-
-
-def _number(table: ibis.Table, name: str) -> ibis.Value:
-    return table[name].try_cast("float64") if name in table.columns else ibis.null("float64")
-
-
-def _group_column(zones: ibis.Table, groups: str | None) -> str | None:
-    by_case = {name.lower(): name for name in zones.columns}
-    if groups and groups.lower() not in by_case:
-        raise InputError(
-            f"`groups` is '{groups}', and the zones have no such column. "
-            + suggest(groups, zones.columns)
-        )
-    return by_case[groups.lower()] if groups else None
 
 
 def _group_of(zones: ibis.Table, column: str | None) -> ibis.Value:

@@ -7,8 +7,9 @@ import pandas as pd
 
 from estimators.periods import MONTHS, Calendar
 from sql import engine
+from sql.columns import number
+from sql.exclusions import excluding, exclusions, windowed
 from sql.periods import period_index
-from sql.sales import excluding, exclusions
 from storage.errors import InputError, listing
 from storage.notes import Exclusion
 from storage.warehouse import Warehouse
@@ -45,7 +46,7 @@ def market_rows(
         month=period_index(source.date, MONTHS),
         exclusion=ibis.null("string"),
     )
-    rows = _windowed(rows, months)
+    rows = windowed(rows, rows.month, months)
     kept = rows.filter(rows.exclusion.isnull()).drop("month", "exclusion")
     return engine.fetch(db, kept), exclusions(db, rows)
 
@@ -65,7 +66,7 @@ def counts(
     source = engine.table(db, sales)
     dated = source.select("row_id", month=period_index(source.date, MONTHS))
     rows = dated.mutate(period=dated.month // calendar.months).join(placed, "row_id")
-    reasons = exclusions(db, _windowed(rows, months))
+    reasons = exclusions(db, windowed(rows, rows.month, months))
     rows = rows.filter(rows.month.between(months[0], months[-1])) if months else rows
     inside, outside = rows.filter(rows.exclusion.isnull()), rows.filter(rows.area.isnull())
     cells = inside.group_by("area", "treated", "period").aggregate(quantity=inside.count())
@@ -75,15 +76,12 @@ def counts(
 
 def outside_buyers(db: Warehouse, path: str, calendar: Calendar, months: range | None) -> pd.Series:
     """The sum of a table's `quantity` in each period of its `date`."""
-    source = engine.table(db, path)
-    by_case = {name.lower(): source[name] for name in source.columns}
-    if absent := [name for name in ("date", "quantity") if name not in by_case]:
+    source = engine.table(db, path).rename(str.lower)
+    if absent := [name for name in ("date", "quantity") if name not in source.columns]:
         raise InputError(
             f"`outside` names {path}, which lacks {listing(absent)}. Map it in `columns`."
         )
-    query = source.select(
-        date=by_case["date"].cast("string"), quantity=by_case["quantity"].try_cast("float64")
-    )
+    query = source.select(date=source.date.cast("string"), quantity=number(source, "quantity"))
     rows = engine.fetch(db, query)
     day = pd.to_datetime(rows.date, format="ISO8601", errors="coerce")
     if (is_wrong := day.isna() | ~(rows.quantity >= 0)).any():
@@ -117,9 +115,3 @@ def heterogeneity_totals(db: Warehouse, path: str) -> pd.DataFrame:
         total=rows.heterogeneity.sum(), sales=rows.heterogeneity.count()
     )
     return engine.fetch(db, sums).set_index("area")
-
-
-def _windowed(rows: ibis.Table, months: range | None) -> ibis.Table:
-    if months is None:
-        return rows
-    return excluding(rows, {"outside the window": ~rows.month.between(months[0], months[-1])})

@@ -9,8 +9,8 @@ import pandas as pd
 import shapely
 
 from estimators.periods import MONTHS
-from sql import assignment, borders, engine
-from sql.assignment import shapes_of
+from sql import borders, engine
+from sql.assignment import Division
 from sql.periods import period_index
 from storage.arrays import Shapes
 from storage.errors import InputError
@@ -33,14 +33,12 @@ def measured_areas(db: Warehouse, path: str, formulas: Mapping[str, str]) -> pd.
     return rows.assign(**{key: rows[key].where(np.isfinite(rows[key])) for key in formulas})
 
 
-def pieces(db: Warehouse, areas: Shapes, sides: assignment.Sides | None) -> pd.DataFrame:
+def pieces(db: Warehouse, areas: Shapes, division: Division | None) -> pd.DataFrame:
     """`area` (a position), `side`, `geometry`, and the `share` of the area's land that it holds."""
     whole = pd.DataFrame({"area": range(len(areas)), "geometry": areas, "share": 1.0})
-    if sides is None:
+    if division is None:
         return whole.assign(side="all")
-    land = engine.table(db, sides.land)
-    treated = shapes_of(db, land.filter(land.treated))
-    control = None if sides.rest_is_control else shapes_of(db, land.filter(~land.treated))
+    treated, control = division.sides(db)
     extent = shapely.box(*shapely.total_bounds(areas))
     divided, found = borders.divide(extent, treated, control, 0, _CRACK_M), []
     for side, zone in (("treated", divided.treated), ("control", divided.control)):

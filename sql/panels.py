@@ -1,9 +1,5 @@
 """The panel of permits: every area, on each side, in every period."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import date, timedelta
-from itertools import starmap
 from typing import Literal
 
 import ibis
@@ -14,7 +10,6 @@ from sql import engine
 from sql.periods import period_index
 from storage import limits
 from storage.errors import InputError
-from storage.notes import Exclusion, Note
 from storage.tables import Column, Table
 from storage.warehouse import Warehouse
 
@@ -33,59 +28,6 @@ PANEL = Table(
 )
 
 Split = Literal["type", "group"]
-
-_OUTSIDE = "outside the window"
-
-
-@dataclass(frozen=True)
-class Coverage:
-    """The days that a source's dates span."""
-
-    first: date
-    last: date
-    months: int
-    """The dates' precision: 12 if they are all years, 3 or 1 likewise, and 0 if they are days."""
-
-    @classmethod
-    def of(cls, db: Warehouse, day: ibis.Value) -> "Coverage":
-        steps = {
-            f"by_{n}": ((day.day() == 1) & ((day.month() - 1) % n == 0)).all() for n in (12, 3, 1)
-        }
-        query = day.as_table().aggregate(first=day.min(), last=day.max(), **steps)
-        ((first, last, *fits),) = db.rows(engine.to_sql(query))
-        return cls(
-            first, last, next((n for n, fit in zip((12, 3, 1), fits, strict=True) if fit), 0)
-        )
-
-    def window(self, calendar: Calendar, given: range | None) -> range:
-        """The periods to use. Zeros for periods that the data do not reach would be invented."""
-        if self.months > calendar.months:
-            raise InputError(
-                f"The dates are no finer than {self.months} months, so they cannot be counted by "
-                f"{calendar.frequency}. Set a coarser `frequency`."
-            )
-        if given is None:
-            return calendar.between(self.first, self.last)
-        if given[0] < calendar.of(self.first) or given[-1] > calendar.of(self.last):
-            raise InputError(
-                f"`window` runs from {calendar.label(given[0])} to {calendar.label(given[-1])}, "
-                f"but the data run only from {self.first} to {self.last}. Narrow it."
-            )
-        return given
-
-    def partial_periods(self, calendar: Calendar, window: range) -> Iterator[Note]:
-        slack = timedelta(days=min(14, 5 * calendar.months))  # weekends and holidays
-        reach = (pd.Timestamp(self.last) + pd.DateOffset(months=self.months)).date()
-        gaps = {
-            "start": (self.first, window[0], self.first - calendar.first_day(window[0])),
-            "end": (self.last, window[-1], calendar.first_day(window[-1] + 1) - reach),
-        }
-        for verb, (day, period, gap) in gaps.items():
-            if gap > slack:
-                yield Note(
-                    f"The data {verb} on {day}, so they cover {calendar.label(period)} only in "
-                    "part, which biases the estimates. Leave it out with `window`."
-                )
 
 
 def dated(db: Warehouse, permits: str, assignment: str, calendar: Calendar) -> ibis.Table:
@@ -139,13 +81,3 @@ def panel(
     return filled.select(*keys, "part", "period", units=filled.units.fill_null(0)).order_by(
         "part", *keys
     )
-
-
-def exclusions(db: Warehouse, permits: ibis.Table, window: range) -> list[Exclusion]:
-    """The permits of `dated` that a panel leaves out, each under its first reason."""
-    is_outside = ~permits.period_index.between(window[0], window[-1])
-    reason = permits.exclusion.coalesce(is_outside.ifelse(_OUTSIDE, ibis.null("string")))
-    left_out = permits.select(reason=reason).drop_null()
-    counts = dict(db.rows(engine.to_sql(left_out.reason.value_counts().order_by("reason"))))
-    outside = counts.pop(_OUTSIDE, 0)
-    return [*starmap(Exclusion, counts.items()), Exclusion(_OUTSIDE, outside)]

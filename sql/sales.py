@@ -8,9 +8,10 @@ import pandas as pd
 
 from estimators.periods import MONTHS, Calendar
 from sql import engine
+from sql.columns import finite, named
+from sql.exclusions import excluding, exclusions, windowed
 from sql.periods import period_index
-from storage.errors import InputError, suggest
-from storage.notes import Exclusion
+from storage.errors import InputError
 from storage.warehouse import Warehouse
 
 _CONTROL = "control:"
@@ -37,27 +38,18 @@ def screened(db: Warehouse, sales: str, assignment: str, screen: Screen) -> ibis
             "`columns`, or set `outcome` to 'price' or 'log_price'."
         )
     sizes = ["price", "floor_area"] if screen.per_area else ["price"]
-    controls = {_CONTROL + name: _control(source, name, sales) for name in screen.controls}
+    controls = {_CONTROL + name: _control(source, name) for name in screen.controls}
     month = period_index(source.date, MONTHS)
     rows = source.select("row_id", "date", "x", "y", *sizes, month=month, **controls)
     rows = rows.join(engine.table(db, assignment), "row_id")
+    rows = windowed(rows, rows.month, screen.months)
 
     faults = {}
-    if screen.months:
-        faults["outside the window"] = ~rows.month.between(screen.months[0], screen.months[-1])
     if screen.per_area:
         faults["no positive floor area"] = rows.floor_area.fill_null(0) <= 0
     faults |= {f"no value of {name}": rows[_CONTROL + name].isnull() for name in screen.controls}
     rows = excluding(rows, faults)
     return _trimmed(db, rows, sizes, screen.trim) if screen.trim else rows
-
-
-def excluding(rows: ibis.Table, faults: dict[str, ibis.Value]) -> ibis.Table:
-    """Give each row that has no `exclusion` yet the first of the reasons that is true of it."""
-    if not faults:
-        return rows
-    reason = ibis.cases(*((holds, reason) for reason, holds in faults.items()))
-    return rows.mutate(exclusion=rows.exclusion.coalesce(reason))
 
 
 def with_site_intensity(rows: ibis.Table, source: ibis.Table) -> ibis.Table:
@@ -66,12 +58,6 @@ def with_site_intensity(rows: ibis.Table, source: ibis.Table) -> ibis.Table:
     share = ((land > 0) & (built >= 0)).ifelse(built / (land + built), None)
     rows = rows.join(source.select("row_id", intensity=share), "row_id")
     return excluding(rows, {"no usable land and improvement values": rows.intensity.isnull()})
-
-
-def exclusions(db: Warehouse, rows: ibis.Table, spec: str = "main") -> list[Exclusion]:
-    tally = rows.group_by("exclusion").aggregate(count=rows.count()).drop_null()
-    found = db.rows(engine.to_sql(tally.order_by("exclusion")))
-    return [Exclusion(reason, count, spec) for reason, count in found]
 
 
 def counts(db: Warehouse, rows: ibis.Table, calendar: Calendar) -> pd.DataFrame:
@@ -106,14 +92,8 @@ def _fetch_some(db: Warehouse, query: ibis.Table, rows: ibis.Table) -> pd.DataFr
     return frame
 
 
-def _control(source: ibis.Table, name: str, path: str) -> ibis.Value:
-    by_case = {column.lower(): column for column in source.columns}
-    if name.lower() not in by_case:
-        raise InputError(
-            f"`controls` names '{name}', and {path} has no such column. "
-            f"{suggest(name, source.columns)}"
-        )
-    column = source[by_case[name.lower()]]
+def _control(source: ibis.Table, name: str) -> ibis.Value:
+    column = source[named(source, name, "controls")]
     if column.type().is_string() or column.type().is_boolean():
         return column.cast("string")
     if not column.type().is_numeric():
@@ -121,8 +101,7 @@ def _control(source: ibis.Table, name: str, path: str) -> ibis.Value:
             f"The control '{name}' is neither a number nor text. Make one of it with a formula "
             "in the source's `columns`."
         )
-    number = column.cast("float64")
-    return (number.isnan() | number.isinf()).ifelse(ibis.null("float64"), number)
+    return finite(column)
 
 
 def _trimmed(db: Warehouse, rows: ibis.Table, sizes: Sequence[str], trim: float) -> ibis.Table:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from estimators.periods import MONTHS, QUARTERS
 from sql import engine
+from sql.columns import finite
 from sql.periods import period_index
 from storage.errors import InputError, listing
 from storage.ids import id_key_sql
@@ -46,8 +47,7 @@ def traits(db: Warehouse, path: str, formulas: Sequence[str]) -> pd.DataFrame:
         if kind.is_string():
             columns[name] = rows[name]
         elif kind.is_numeric() or kind.is_boolean():
-            number = rows[name].cast("float64")
-            columns[name] = (number.isnan() | number.isinf()).ifelse(ibis.null("float64"), number)
+            columns[name] = finite(rows[name])
         else:
             raise InputError(f"'{text}' is neither a number nor text. Make one of it with SQL.")
     return _by_row(db, rows, columns).rename(columns=names)
@@ -70,7 +70,7 @@ def price_index(db: Warehouse, path: str) -> pd.DataFrame:
             f"`price_index` needs columns `id`, `index`, and `year` or `date`. Map them in the "
             f"`columns` of {path}."
         )
-    rows = _lower_case(engine.with_formulas(db, path, {"key": id_key_sql("id::VARCHAR")}))
+    rows = engine.with_formulas(db, path, {"key": id_key_sql("id::VARCHAR")}).rename(str.lower)
     if "date" in names:
         when = {"month": period_index(_typed(rows, "date", path), MONTHS)}
     else:
@@ -89,7 +89,7 @@ def price_index(db: Warehouse, path: str) -> pd.DataFrame:
 
 def quarterly(db: Warehouse, path: str) -> pd.Series:
     """The mean `value` in each quarter. A source's only column of numbers is taken as that."""
-    rows = _lower_case(engine.table(db, path))
+    rows = engine.table(db, path).rename(str.lower)
     types = {name: kind for name, kind in rows.schema().items() if name not in _BOOKKEEPING}
     dates = ["date"] if "date" in types else [n for n, t in types.items() if t.is_temporal()]
     values = ["value"] if "value" in types else [n for n, t in types.items() if t.is_numeric()]
@@ -103,10 +103,6 @@ def quarterly(db: Warehouse, path: str) -> pd.Series:
 
 def _by_row(db: Warehouse, rows: ibis.Table, columns: Mapping[str, ibis.Value]) -> pd.DataFrame:
     return engine.fetch(db, rows.select("row_id", **columns).order_by("row_id")).set_index("row_id")
-
-
-def _lower_case(rows: ibis.Table) -> ibis.Table:
-    return rows.rename(str.lower)
 
 
 def _typed(rows: ibis.Table, name: str, path: str, is_date: bool = False) -> ibis.Value:

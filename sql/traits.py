@@ -1,12 +1,11 @@
 """Traits of areas that may explain where displaced building came from."""
 
-import ibis
 import numpy as np
 import pandas as pd
 import shapely
 
 from sql import engine
-from sql.assignment import shapes_of
+from sql.areas import outlines
 from sql.locate import NOWHERE, locate
 from storage.arrays import Floats
 from storage.errors import InputError
@@ -33,26 +32,25 @@ TRAITS = Table(
 
 def area_traits(
     db: Warehouse,
-    areas: ibis.Table,
-    centre: ibis.Table | None = None,
-    ramps: ibis.Table | None = None,
-    urban_extent: ibis.Table | None = None,
-    parcels: ibis.Table | None = None,
+    areas: str,
+    centre: str | None = None,
+    ramps: str | None = None,
+    urban_extent: str | None = None,
+    parcels: str | None = None,
 ) -> pd.DataFrame:
     """`parcels` is a policy's `PARCELS` table; the other three are features."""
-    places = engine.fetch(db, areas.select("id", "geometry").order_by("id"))
-    shapes = places.geometry.to_numpy()
-    traits = pd.DataFrame({"area": places.id})
+    places = outlines(db, areas)
+    shapes, traits = places.to_numpy(), pd.DataFrame({"area": places.index})
     for name, features in (("centre_m", centre), ("ramp_m", ramps)):
         if features is not None:
-            targets = _centroids(shapes_of(db, features))
+            targets = _centroids(engine.shapes(db, features))
             traits[name] = _nearest(targets, _centroids(shapes), norm=1)
     if urban_extent is not None:
-        if not (extent := shapely.union_all(shapes_of(db, urban_extent))).area:
+        if not (extent := shapely.union_all(engine.shapes(db, urban_extent))).area:
             raise InputError("`traits.urban_extent` has no polygons. Name a source that has.")
         traits["outside_km2"] = shapely.area(shapely.difference(shapes, extent)) / 1e6
     if parcels is not None:
-        classed = engine.fetch(db, parcels.filter(parcels.treated.notnull()))
+        classed = engine.fetch(db, engine.table(db, parcels).drop_null("treated"))
         place = locate(classed.x.to_numpy(), classed.y.to_numpy(), shapes)
         gaps = pd.Series(_distance_to_other_status(classed))
         traits["concentration_m"] = gaps.groupby(place).mean().drop(NOWHERE, errors="ignore")

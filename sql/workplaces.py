@@ -6,8 +6,10 @@ import ibis
 import pandas as pd
 
 from sql import engine
-from sql.commutes import area_ids, match_places
-from storage.errors import InputError, listing, suggest
+from sql.areas import area_ids
+from sql.columns import named
+from sql.commutes import match_places
+from storage.errors import InputError, listing
 from storage.notes import Note
 from storage.tables import Column, Table
 from storage.warehouse import Warehouse
@@ -104,12 +106,7 @@ def wages(db: Warehouse, counts: pd.DataFrame, areas: str, bins: Mapping[str, st
 
 def count_column(db: Warehouse, table: ibis.Table, name: str, key: str) -> ibis.Value:
     """A column of head counts that a key of the study file names. Blanks are zero."""
-    by_case = {column.lower(): column for column in table.columns}
-    if name.lower() not in by_case:
-        raise InputError(
-            f"`{key}` names '{name}', which is no column. {suggest(name, table.columns)}"
-        )
-    given = table[by_case[name.lower()]]
+    given = table[named(table, name, key)]
     count = given.try_cast("float64")
     if engine.scalar(db, (given.notnull() & ~(count >= 0).fill_null(False)).any()):
         raise InputError(

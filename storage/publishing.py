@@ -7,6 +7,7 @@ place: readers keep the snapshot that they opened, and a refresh that dies chang
 import errno
 import os
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -48,6 +49,22 @@ def open_published(path: Path, *, spatial: bool = True) -> Connection:
     return con
 
 
+@contextmanager
+def published(path: Path, *, spatial: bool = False) -> Iterator[Warehouse]:
+    """`open_published`, for the length of a block. Loading the spatial extension takes a while."""
+    with closing(open_published(path, spatial=spatial)) as con:
+        yield Warehouse(con)
+
+
+@contextmanager
+def throwaway(memory_limit: str | None = None) -> Iterator[Warehouse]:
+    """An empty warehouse that is gone at the end of the block."""
+    with tempfile.TemporaryDirectory(prefix="lotline-") as folder:
+        db = open_draft(Path(folder), memory_limit)
+        with closing(db.con):
+            yield db
+
+
 def open_draft(folder: Path, memory_limit: str | None = None) -> Warehouse:
     """Open the warehouse in a scratch folder for writing, in the current format."""
     con = open_database(_draft_in(folder), logged=False)
@@ -78,7 +95,7 @@ def staged(path: Path, memory_limit: str | None = None) -> Iterator[Warehouse]:
         held.callback(shutil.rmtree, folder, ignore_errors=True)
         _recover_log(path)
         if path.exists():
-            held.enter_context(closing(open_published(path, spatial=False)))
+            held.enter_context(published(path))
             before = _identity(path)
             # Closing any descriptor of a file drops this process's locks on it, DuckDB's
             # included. So the one that the copy reads from stays open to the end.

@@ -20,6 +20,7 @@ from flows.parts.sales import EffectOnSales
 from flows.steps import Step
 from sql import engine
 from sql import sales as queries
+from sql.exclusions import exclusions
 from sql.sales import Screen
 from storage.notes import Exclusion, Note
 from storage.results import Findings, optional_spec
@@ -55,13 +56,13 @@ class Anticipation(EffectOnSales):
         # A sale counts as a sale whatever its price or traits.
         counted = screened(Screen(per_area=False, months=self.screen.months))
         cells = queries.counts(db, counted, self.calendar)
-        known = Findings(exclusions=queries.exclusions(db, counted, "sales"))
+        known = Findings(exclusions=exclusions(db, counted, "sales"))
         rows, source = screened(self.screen), engine.table(db, tables["sales"])
         if not {"land_value", "improvement_value"} <= set(source.columns):
             reason = f"Not estimated: '{self.sales}' needs `land_value` and `improvement_value`."
             return Data(cells, None, known + Findings(notes=[Note(reason, spec="land")]))
         rows = queries.with_site_intensity(rows, source)
-        known += Findings(exclusions=queries.exclusions(db, rows, "land"))
+        known += Findings(exclusions=exclusions(db, rows, "land"))
         if not engine.scalar(db, rows.exclusion.isnull().any()):
             reason = "Not estimated: no sale has both assessed values and every control."
             return Data(cells, None, known + Findings(notes=[Note(reason, spec="land")]))

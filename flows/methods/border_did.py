@@ -22,7 +22,8 @@ from flows.parts.sales import EffectOnSales
 from flows.steps import Step
 from sql import engine
 from sql import sales as queries
-from sql.panels import Coverage
+from sql.coverage import Coverage
+from sql.exclusions import exclusions
 from storage.errors import suggest
 from storage.notes import Note
 from storage.results import Findings, optional_spec
@@ -136,8 +137,8 @@ class BorderDid(EffectOnSales):
             index = engine.table(db, tables["heterogeneity"]).select("row_id", "heterogeneity")
             rows, columns = rows.left_join(index, "row_id"), [*columns, "heterogeneity"]
         sales, controls = queries.usable(db, rows, *columns)
-        notes = self._coarse_dates(Coverage.of(db, engine.table(db, tables["sales"]).date).months)
-        return Data(sales, controls, Findings((), {}, [*notes], queries.exclusions(db, rows)))
+        notes = self._coarse_dates(Coverage.of(db, tables["sales"]).months)
+        return Data(sales, controls, Findings((), {}, [*notes], exclusions(db, rows)))
 
     def _coarse_dates(self, months: int) -> Iterator[Note]:
         if months and self.date and (self.date.day > 1 or (self.date.month - 1) % months):

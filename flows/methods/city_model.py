@@ -22,9 +22,9 @@ from models.city.equations import Parameters
 from models.city.equilibrium import MAX_ITERATIONS, TOLERANCE
 from models.city.inversion import Model, invert
 from models.city.outcomes import Equilibrium
+from sql.areas import centres_km, read_areas
 from sql.city import FUNDAMENTALS, PLACES, with_other_columns
-from sql.commutes import centres_km, read_areas
-from sql.trips import as_matrix
+from sql.matrices import as_matrix
 from storage.arrays import Floats
 from storage.errors import ConvergenceError, InputError, listing, naming
 from storage.notes import Exclusion, Note

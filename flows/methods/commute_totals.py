@@ -13,6 +13,7 @@ from flows.analysis import Analysis, Tables
 from flows.parts.commutes import Commuting, workers_between_areas
 from flows.steps import Step
 from sql import commutes, engine
+from sql.areas import read_areas
 from sql.workplaces import TOTALS
 from storage.notes import Exclusion, Note
 from storage.results import Findings
@@ -49,7 +50,7 @@ class CommuteTotals(Commuting, Analysis):
         totals = engine.fetch(db, engine.table(db, tables["totals"]).order_by("area"))
         flows = engine.table(db, tables["flows"])
         return Data(
-            totals.join(commutes.read_areas(db, tables["areas"]), on="area"),
+            totals.join(read_areas(db, tables["areas"]), on="area"),
             engine.scalar(db, flows.count()),
             engine.scalar(db, flows.workers.sum(where=flows.origin == flows.destination)) or 0,
             commutes.left_out(db, workers_between_areas(db, tables["commutes"], tables["places"])),

@@ -21,6 +21,7 @@ from flows.parts import geography
 from flows.steps import Step
 from sql import engine
 from sql import supply as queries
+from sql.areas import outlines
 from sql.assignment import OUTSIDE_AREAS
 from storage.errors import IdentificationError, InputError
 from storage.guard import Expression
@@ -103,13 +104,9 @@ class DevelopmentTimes(Analysis):
         if self.region:
             regions = pd.DataFrame(index=sorted(projects.region.dropna().unique()))
         else:
-            placed, areas = (engine.table(db, tables[role]) for role in ("assignment", "areas"))
-            projects["region"] = engine.fetch(db, placed.select("row_id", "area")).set_index(
-                "row_id"
-            )
-            regions = engine.fetch(db, areas.select("id", "geometry").order_by("id")).set_index(
-                "id"
-            )
+            placed = engine.table(db, tables["assignment"]).select("row_id", "area")
+            projects["region"] = engine.fetch(db, placed).set_index("row_id")
+            regions = outlines(db, tables["areas"]).to_frame()
         return Data(projects, queries.traits(db, path, self.traits), regions)
 
     def solve(self, data: Data) -> Findings:

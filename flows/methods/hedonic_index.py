@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
-import shapely
 from pydantic import Field
 
 from estimators import tidy
@@ -19,9 +18,9 @@ from flows.analysis import Tables
 from flows.parts import geography
 from flows.parts.sales import SalesAnalysis
 from flows.steps import Step
-from sql import engine
 from sql import sales as queries
-from sql.locate import locate
+from sql.areas import holding, outlines
+from sql.exclusions import exclusions
 from storage.errors import InputError, listing
 from storage.notes import Exclusion, Note
 from storage.results import Findings
@@ -93,14 +92,12 @@ class Hedonic(SalesAnalysis):
     def gather(self, db: Warehouse, tables: Tables) -> Data:
         rows = queries.screened(db, tables["sales"], tables["assignment"], self.screen)
         sales, controls = queries.usable(db, rows)
-        areas = _places(db, tables["areas"]).assign(coarser_area=None)
+        areas = outlines(db, tables["areas"]).rename_axis("area").reset_index()
+        areas["coarser_area"] = None
         if "coarser" in tables:
-            coarser = _places(db, tables["coarser"])
-            inside = shapely.point_on_surface(areas.geometry.to_numpy())
-            x, y = shapely.get_coordinates(inside).T
-            found = locate(x, y, coarser.geometry.to_numpy())
-            areas["coarser_area"] = coarser.area.reindex(found).to_numpy()
-        return Data(sales, controls, areas, queries.exclusions(db, rows))
+            coarser = outlines(db, tables["coarser"])
+            areas["coarser_area"] = holding(coarser, areas.geometry.to_numpy())
+        return Data(sales, controls, areas, exclusions(db, rows))
 
     def solve(self, data: Data) -> Findings:
         calendar = Calendar(self.frequency)
@@ -155,11 +152,6 @@ class Hedonic(SalesAnalysis):
             yield Note(f"{len(none):,} area(s) have no price: {listing(none)}. {remedy}")
         if thin := (areas.price.notna() & ~borrows & (areas.sales < self.min_sales)).sum():
             yield Note(f"{thin:,} area(s) are priced on under {self.min_sales} sales. {remedy}")
-
-
-def _places(db: Warehouse, path: str) -> pd.DataFrame:
-    places = engine.table(db, path)
-    return engine.fetch(db, places.select("geometry", area=places.id).order_by("area"))
 
 
 def _estimates(index: HedonicIndex, calendar: Calendar) -> Iterator[pd.DataFrame]:

@@ -165,7 +165,7 @@ class LandUse(Analysis, Sets, Demography):
 
 def _parcel_uses(parcels: Step, areas: Step) -> Step:
     def build(db: Warehouse) -> Derived:
-        return Derived(parcel_uses(db, *(engine.table(db, s.table) for s in (parcels, areas))))
+        return Derived(parcel_uses(db, parcels.table, areas.table))
 
     needs = {"parcels": parcels, "areas": areas}
     return derive(PARCEL_USES, [parcels.label, areas.label], build, needs)

@@ -23,8 +23,9 @@ from flows.parts.sales import SalesAnalysis
 from flows.steps import Step
 from sql import engine, markets
 from sql.assignment import OUTSIDE_AREAS
-from sql.panels import Coverage
-from sql.sales import exclusions, screened, usable
+from sql.coverage import Coverage
+from sql.exclusions import exclusions
+from sql.sales import screened, usable
 from storage.errors import InputError
 from storage.guard import Expression
 from storage.notes import Exclusion, Note
@@ -154,7 +155,7 @@ class MarketEquilibrium(SalesAnalysis):
             for each in exclusions(db, screening)
             if each.reason not in reasons
         ]
-        coverage = Coverage.of(db, engine.table(db, tables["sales"]).date)
+        coverage = Coverage.of(db, tables["sales"])
         notes = list(self._warnings(sales, coverage, counted.exclusions))
         return Data(sales, outside, Findings(notes=notes, exclusions=left_out))
 

@@ -24,7 +24,7 @@ from flows.analysis import Analysis, Tables
 from flows.parts import geography
 from flows.steps import Step
 from sql import neighborhoods as queries
-from sql.assignment import Sides
+from sql.assignment import Division
 from storage.errors import InputError, listing
 from storage.guard import Expression, check_expression
 from storage.notes import Exclusion, Note
@@ -101,7 +101,7 @@ class Neighborhoods(Analysis):
     def needs(self, name: str, plan: Plan) -> dict[str, Step]:
         needs = {"areas": plan.areas(self.areas)}
         if self.policy:
-            is_whole = geography.sides(plan, self.policy).rest_is_control
+            is_whole = geography.division(plan, self.policy).rest_is_control
             needs[_WHOLE_LAND if is_whole else _ZONED_LAND] = plan.land(self.policy)
         if self.sales:
             sales = needs["sales"] = plan.source(self.sales, "sales")
@@ -113,8 +113,8 @@ class Neighborhoods(Analysis):
         weight = {"weight": self.weight} if self.weight else {}
         areas = queries.measured_areas(db, tables["areas"], keys | weight)
         land = tables.get(_WHOLE_LAND) or tables.get(_ZONED_LAND)
-        sides = Sides(land, _WHOLE_LAND in tables) if land else None
-        pieces = queries.pieces(db, areas.geometry.to_numpy(), sides)
+        division = Division(land, _WHOLE_LAND in tables) if land else None
+        pieces = queries.pieces(db, areas.geometry.to_numpy(), division)
 
         if self.weight:
             if len(bad := areas.id[~(areas.weight >= 0)]):

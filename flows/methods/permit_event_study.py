@@ -20,6 +20,9 @@ from flows.analysis import Analysis, Tables
 from flows.parts import geography
 from flows.steps import Derived, Step, derive
 from sql import engine, panels
+from sql.areas import outlines
+from sql.coverage import Coverage
+from sql.exclusions import exclusions, windowed
 from sql.traits import TRAITS, area_traits
 from storage.errors import InputError
 from storage.results import Findings, optional_spec
@@ -60,7 +63,7 @@ class Traits(Settings):
 class Data:
     panels: Mapping[str, pd.DataFrame]
     """By role: `panel`, `by_type`, `by_group`, and `policy=NAME`."""
-    areas: pd.DataFrame
+    areas: pd.Series
     traits: pd.DataFrame | None
     known: Findings
 
@@ -144,11 +147,11 @@ class PermitEventStudy(Analysis):
                 f"The spec 'by_type' needs a `type` column in '{self.permits}'. Map one."
             )
         rows = panels.dated(db, tables["permits"], tables["assignment"], self.calendar)
-        window = self._window(panels.Coverage.of(db, permits.date))
+        window = self._window(Coverage.of(db, tables["permits"]))
         areas = engine.table(db, tables["areas"])
         return Derived(panels.panel(db, rows, areas, self.calendar, window, split))
 
-    def _window(self, coverage: panels.Coverage) -> range:
+    def _window(self, coverage: Coverage) -> range:
         return coverage.window(
             self.calendar, self.calendar.between(*self.window) if self.window else None
         )
@@ -163,7 +166,7 @@ class PermitEventStudy(Analysis):
             needs["parcels"] = geography.parcel_classes(plan, self.policy)
 
         def build(db: Warehouse) -> Derived:
-            given = {role: engine.table(db, need.table) for role, need in needs.items()}
+            given = {role: need.table for role, need in needs.items()}
             return Derived(area_traits(db, **given))
 
         return derive(TRAITS, [name], build, needs)
@@ -176,22 +179,19 @@ class PermitEventStudy(Analysis):
             table = engine.table(db, tables[role])
             query = table.select("area", "treated", "part", "units", period=table.period_index)
             frames[role] = engine.fetch(db, query)
-        coverage = panels.Coverage.of(db, engine.table(db, tables["permits"]).date)
+        coverage = Coverage.of(db, tables["permits"])
         window = self._window(coverage)
         permits = panels.dated(db, tables["permits"], tables["assignment"], self.calendar)
         known = Findings(
             notes=list(coverage.partial_periods(self.calendar, window)),
-            exclusions=panels.exclusions(db, permits, window),
+            exclusions=exclusions(db, windowed(permits, permits.period_index, window)),
         )
         if "land_shares" in tables:
             shares = engine.table(db, tables["land_shares"])
             share = engine.scalar(db, shares.share.sum(where=shares.treated).fill_null(0))
             known += Findings([tidy.rows("share_upzoned", share)])
-        areas = engine.table(db, tables["areas"])
         traits = engine.fetch(db, engine.table(db, tables["traits"])) if self.traits else None
-        return Data(
-            frames, engine.fetch(db, areas.select("geometry", area=areas.id)), traits, known
-        )
+        return Data(frames, outlines(db, tables["areas"]), traits, known)
 
     # Estimating
 
@@ -199,7 +199,7 @@ class PermitEventStudy(Analysis):
         panel, calendar = data.panels["panel"], self.calendar
         reference = calendar.index(self.reference or "")
         main = Spec("main", calendar, reference, self.level, sorted(set(self.set_lengths)))
-        means = _area_means(panel, reference).merge(data.areas, on="area")
+        means = _area_means(panel, reference).join(data.areas, on="area")
         found = data.known + specs.study(main, panel)
         found += Findings(
             tables={AREA_PERMITS: means}, notes=list(specs.warnings(main, panel, self.date))

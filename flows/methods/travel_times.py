@@ -17,6 +17,8 @@ from flows.steps import Step
 from models.city.travel import Cleaning, TravelTimes, travel_times
 from sql import commutes as queries
 from sql import engine, trips
+from sql.areas import centres_km, read_areas
+from sql.matrices import as_pairs
 from sql.trips import TIMES, Bounds
 from storage.errors import InputError, listing
 from storage.notes import Exclusion, Note
@@ -115,7 +117,7 @@ class Times(Analysis):
 
     def gather(self, db: Warehouse, tables: Tables) -> Data:
         if self.areas:
-            areas, places = queries.read_areas(db, tables["areas"]), tables["places"]
+            areas, places = read_areas(db, tables["areas"]), tables["places"]
         else:
             ids = queries.place_ids(db, engine.table(db, tables["commutes"]))
             areas = pd.DataFrame({"land_km2": np.nan, "geometry": None}, ids)
@@ -132,7 +134,7 @@ class Times(Analysis):
         return Data(reports, areas, known)
 
     def solve(self, data: Data) -> Findings:
-        areas, centres = data.areas, queries.centres_km(data.areas)
+        areas, centres = data.areas, centres_km(data.areas)
         has_ground = centres is not None and (areas.land_km2 >= 0).all() and areas.land_km2.any()
         found = travel_times(
             **{name: column.to_numpy() for name, column in data.reports.items()},
@@ -161,7 +163,7 @@ class Times(Analysis):
         return data.known + Findings(
             [tidy.named(terms, n_obs=len(areas))],
             {
-                TIMES: trips.as_pairs(list(areas.index), found.minutes),
+                TIMES: as_pairs(list(areas.index), found.minutes),
                 AREA_TRAVEL: pd.DataFrame(by_area),
             },
             list(self._warnings(found, data, has_ground)),

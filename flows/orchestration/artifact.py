@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from pathlib import Path
 
 import httpx
@@ -15,8 +14,7 @@ from reports.prose import number
 from sql.views import declared_views
 from storage.errors import LotlineError
 from storage.meta import REJECTS, SOURCES
-from storage.publishing import open_published
-from storage.warehouse import Warehouse
+from storage.publishing import published
 
 _MOST_ROWS = 300
 
@@ -45,12 +43,11 @@ def _blocks(outcome: Refresh | LotlineError) -> Iterator[str]:
     done = outcome.refresh if isinstance(outcome, RefreshError) else outcome
     if not isinstance(done, Refresh):
         return
-    with closing(open_published(done.warehouse, spatial=False)) as con:
-        db = Warehouse(con)
+    with published(done.warehouse) as db:
         for title, query in _queries().items():
             rows = db.rows(query)
             yield f"## {title}"
-            yield _table([column[0] for column in con.description], rows)
+            yield _table([column[0] for column in db.con.description], rows)
 
 
 def _queries() -> dict[str, str]:

@@ -19,7 +19,6 @@ import shapely
 from flows.parts import geography
 from flows.steps import Derived, Step, derive
 from sql import borders, distances, engine, heterogeneity
-from sql.assignment import shapes_of
 from sql.borders import BANDS, BORDER, SIDES, Sides
 from sql.sales import Screen, screened
 from storage.arrays import Shapes
@@ -48,15 +47,12 @@ def policy_border(
     plan: Plan, name: str, areas: Step, policy: str, tracing: Tracing | None = None
 ) -> dict[str, Step]:
     """`sides` and `border`, between a policy's treated and control land."""
-    rules, split = tracing or Tracing(), geography.sides(plan, policy)
+    rules, split = tracing or Tracing(), geography.division(plan, policy)
     needs = {"land": plan.land(policy), **_land_needs(plan, areas, rules)}
 
     def divide(db: Warehouse, gap_m: float) -> Sides:
-        pieces = engine.table(db, split.land)
-        treated = shapes_of(db, pieces.filter(pieces.treated))
-        control = None if split.rest_is_control else shapes_of(db, pieces.filter(~pieces.treated))
         land = _dry_land(db, needs, max(gap_m, rules.sliver_m))
-        return borders.divide(land, treated, control, gap_m, rules.sliver_m)
+        return borders.divide(land, *split.sides(db), gap_m, rules.sliver_m)
 
     def build(db: Warehouse) -> Derived:
         lines = borders.border(_sides(db, sides))
@@ -170,7 +166,7 @@ def _dry_land(db: Warehouse, needs: Mapping[str, Step], gap_m: float) -> shapely
 
 
 def _shapes(db: Warehouse, step: Step) -> Shapes:
-    return shapes_of(db, engine.table(db, step.table))
+    return engine.shapes(db, step.table)
 
 
 def _sides(db: Warehouse, step: Step) -> Sides:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from flows.parts.commutes import Commuting
 from flows.steps import Derived, Step, derive
 from sql import engine
+from sql.areas import read_areas
 from sql.city import LOCATIONS, prices_by_area
-from sql.commutes import read_areas
 from storage.warehouse import Warehouse
 
 if TYPE_CHECKING:

@@ -17,7 +17,8 @@ from models.city.city import Network
 from models.city.inversion import Model
 from models.city.places import Places
 from sql import city as queries
-from sql.trips import as_matrix
+from sql.city_limits import capacity, treated_shares
+from sql.matrices import as_matrix
 from storage.arrays import Floats, Mask
 from storage.errors import InputError, listing
 from storage.guard import Expression
@@ -97,9 +98,9 @@ class Limits(Settings):
         )
         notes = []
         if self.factor:
-            factor = 1 + queries.treated_shares(db, land, shapes) * (factor - 1)
+            factor = 1 + treated_shares(db, land, shapes) * (factor - 1)
         else:
-            before, after = queries.capacity(db, land, shapes)
+            before, after = capacity(db, land, shapes)
             factor = np.divide(after, before, out=np.ones(len(shapes)), where=before > 0)
             if (unscaled := where & (before == 0) & (after > 0)).any():
                 message = (

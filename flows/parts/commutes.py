@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 from flows.steps import Derived, Step, derive
 from sql import commutes as queries
 from sql import engine, workplaces
+from sql.areas import area_ids
 from storage.errors import InputError
 from storage.guard import Expression
 from storage.notes import Note
@@ -82,7 +83,7 @@ def places(plan: Plan, commutes: str, areas: Step, crosswalk: str | None = None)
 
     def build(db: Warehouse) -> Derived:
         given = {role: engine.table(db, need.table) for role, need in needs.items()}
-        ids = queries.area_ids(db, areas.table)
+        ids = area_ids(db, areas.table)
         lookup = engine.fetch(db, given["crosswalk"].select("id", "area")) if crosswalk else None
         return Derived(queries.match_places(queries.place_ids(db, given["commutes"]), ids, lookup))
 

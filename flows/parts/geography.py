@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from flows.steps import Derived, Step, derive
 from sql import assignment as queries
 from sql import engine
-from sql.assignment import Hole, Sides, Snap, shapes_of
+from sql.assignment import Division, Hole, Snap
 from sql.land import LAND, Storeys, by_filters, by_overlay, capacities
 from storage.errors import InputError
 from storage.notes import Note
@@ -54,9 +54,9 @@ def land(plan: Plan, name: str) -> Step:
     return derive(LAND, [name], build, needs, settings)
 
 
-def sides(plan: Plan, name: str) -> Sides:
+def division(plan: Plan, name: str) -> Division:
     policy = plan.policy(name)
-    return Sides(plan.land(name).table, not policy.is_overlay and policy.control is None)
+    return Division(plan.land(name).table, not policy.is_overlay and policy.control is None)
 
 
 def parcels_of(plan: Plan, name: str) -> Step | None:
@@ -70,7 +70,7 @@ def parcels_of(plan: Plan, name: str) -> Step | None:
 def parcel_classes(plan: Plan, name: str) -> Step:
     if (parcels := parcels_of(plan, name)) is None:
         raise InputError(f"policy '{name}' has no parcels. Name a source of them with `parcels`.")
-    split = sides(plan, name)
+    split = division(plan, name)
     return derive(
         queries.PARCELS,
         [name],
@@ -99,17 +99,17 @@ def assignment(plan: Plan, points: Step, areas: Step, policy_name: str | None = 
             lambda db: Derived(queries.assign(db, points.table, areas.table)),
             needs,
         )
-    policy, split = plan.policy(policy_name), sides(plan, policy_name)
+    policy, split = plan.policy(policy_name), division(plan, policy_name)
     needs |= {"land": plan.land(policy_name), **_assignment_needs(plan, policy_name)}
 
     def build(db: Warehouse) -> Derived:
         snap = hole = None
         if policy.snap_m:
             parcels = engine.table(db, needs["parcels"].table).order_by("id", "row_id")
-            snap = Snap(shapes_of(db, parcels), policy.snap_m)
+            snap = Snap(engine.shapes(db, parcels), policy.snap_m)
         if policy.exclude:
             zones = engine.with_filters(db, needs["exclude"].table, {"where": policy.exclude.where})
-            hole = Hole(shapes_of(db, zones.filter(zones["where"])), policy.exclude.before)
+            hole = Hole(engine.shapes(db, zones.filter(zones["where"])), policy.exclude.before)
             if not len(hole.shapes):
                 raise InputError("`exclude.where` selects no polygons. Check the values it names.")
         rows = queries.assign(db, points.table, areas.table, split, snap, hole)

@@ -1,8 +1,6 @@
 """What a file holds, as far as guessing its kind and columns needs to know."""
 
-import tempfile
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +13,7 @@ from storage.ingest.raw import read_raw
 from storage.ingest.shapes import read_shapes
 from storage.ingest.typed import type_source
 from storage.parsing.columns import is_numeric
-from storage.publishing import open_draft
+from storage.publishing import throwaway
 from storage.source import Source
 from storage.warehouse import Warehouse
 
@@ -47,10 +45,7 @@ class Profile:
 
 def profile(file: Path) -> Profile:
     """A file that cannot be read without a setting gets the message that names it as a remark."""
-    with (
-        tempfile.TemporaryDirectory(prefix="lotline-") as folder,
-        closing((db := open_draft(Path(folder))).con),
-    ):
+    with throwaway() as db:
         try:
             return _read(db, file)
         except InputError as error:

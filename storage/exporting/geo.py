@@ -7,11 +7,9 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from storage.crs import parse_crs
-from storage.engine import quote
+from storage.engine import ROW_GROUP, quote
 from storage.errors import InputError, LotlineError
 from storage.exporting.selection import Selection, is_shape
-
-BATCH_ROWS = 122_880
 
 _SHAPE_NAMES = {
     name.upper(): name
@@ -30,7 +28,7 @@ def write_parquet(selection: Selection, path: Path) -> None:
         return f"{column}::VARCHAR" if kind == "INTERVAL" else column
 
     described = {"geo": _geo_metadata(selection)} if selection.shapes else None
-    batches = selection.db.con.execute(selection.query(stored)).to_arrow_reader(BATCH_ROWS)
+    batches = selection.db.con.execute(selection.query(stored)).to_arrow_reader(ROW_GROUP)
     with pq.ParquetWriter(path, batches.schema.with_metadata(described or {})) as writer:
         for batch in batches:
             writer.write_batch(batch)
@@ -70,7 +68,7 @@ def write_geopackage(selection: Selection, path: Path) -> None:
     key = "fid"
     while key in map(str.lower, selection.types):
         key += "_"
-    batches = selection.db.con.execute(selection.query(stored)).to_arrow_reader(BATCH_ROWS)
+    batches = selection.db.con.execute(selection.query(stored)).to_arrow_reader(ROW_GROUP)
     try:
         pyogrio.write_arrow(
             batches,

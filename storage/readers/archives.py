@@ -92,10 +92,8 @@ def _choose(
         return sorted(chosen, key=_path)
     data = [entry for entry in entries if _path(entry).suffix.lower() in suffixes] or entries
     layers = [entry for entry in data if _path(entry).suffix.lower() in _LAYERS]
-    if (
-        source.standard.shape in ("polygon", "any") and len(layers) == 1
-    ):  # the rest are its lookup tables
-        return layers
+    if source.standard.shape in ("polygon", "any") and len(layers) == 1:
+        return layers  # the rest are its lookup tables
     if len(data) != 1:
         raise InputError(
             f"{file.label} holds {len(data)} files that could be the data: "

@@ -5,9 +5,8 @@ import shapely
 
 from storage.errors import InputError
 from tests import simulated_sales as town
-from tests.held_open import held_open
 from tests.simulated_sales import BORDER_M, DATE, EFFECT, ORIGIN, SIDE_M, SOURCES
-from tests.support import Project
+from tests.support import Project, held_open
 
 STATIONS = np.array([[1500, 1500], [4200, 4300]])
 ANALYSES = f"""

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from tests.held_open import held_open
-from tests.support import Project
+from tests.support import Project, held_open
 
 pytestmark = pytest.mark.realdata
 

@@ -1,14 +1,12 @@
-from contextlib import closing
-
 import pytest
 
 from sql import engine
-from storage.publishing import open_draft
+from storage.publishing import throwaway
 
 
 @pytest.mark.parametrize("order", ["row_id", "row_id DESC"])
-def test_rows_are_paired_by_their_id_however_they_are_stored(tmp_path, order):
-    with closing((db := open_draft(tmp_path)).con):
+def test_rows_are_paired_by_their_id_however_they_are_stored(order):
+    with throwaway() as db:
         db.con.execute(f"""
             CREATE TABLE source.sales AS SELECT i AS row_id, 10 * i AS price FROM range(1, 6) t(i);
             CREATE TABLE derived.places AS
