@@ -1,5 +1,6 @@
 """DuckDB connections that never use the network, and the quoting of names and values."""
 
+import threading
 from importlib.resources import files
 from pathlib import Path
 
@@ -14,6 +15,8 @@ CATALOG = "warehouse"
 
 ROW_GROUP = 122_880
 """DuckDB's unit of storage, and of parallel work."""
+
+_spatial_is_loaded = threading.Event()
 
 
 def quote(*names: str) -> str:
@@ -50,6 +53,8 @@ def open_database(
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
             "python_enable_replacements": False,
+            # Checking the signature takes 0.4 s, and tells nothing of code that is loaded already.
+            "allow_unsigned_extensions": spatial and _spatial_is_loaded.is_set(),
         }
     )
     try:
@@ -75,3 +80,5 @@ def _load_spatial(con: Connection) -> None:
             "an environment of its own, so that both have the same version."
         )
     con.execute(f"LOAD {literal(file)}; SET GLOBAL geometry_always_xy = true")
+    con.execute("SET allow_unsigned_extensions = false")
+    _spatial_is_loaded.set()

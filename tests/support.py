@@ -4,7 +4,7 @@ import re
 import subprocess
 import sys
 import textwrap
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -89,21 +89,3 @@ class Project:
         return subprocess.run(
             command, cwd=self.folder, capture_output=True, text=True, check=False, **options
         )
-
-
-@dataclass(frozen=True)
-class _Open(Project):
-    db: Warehouse
-
-    def frame(self, query, *parameters):
-        return self.db.frame(query, *parameters)
-
-    def rows(self, query, *parameters):
-        return self.db.rows(query, *parameters)
-
-
-@contextmanager
-def held_open(project):
-    """The project on one connection, since each new one loads the spatial extension again."""
-    with closing(lotline.connect(project.study)) as con:
-        yield _Open(project.folder, Warehouse(con))

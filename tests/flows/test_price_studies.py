@@ -6,7 +6,7 @@ import shapely
 from storage.errors import InputError
 from tests import simulated_sales as town
 from tests.simulated_sales import BORDER_M, DATE, EFFECT, ORIGIN, SIDE_M, SOURCES
-from tests.support import Project, held_open
+from tests.support import Project
 
 STATIONS = np.array([[1500, 1500], [4200, 4300]])
 ANALYSES = f"""
@@ -75,8 +75,7 @@ def study(tmp_path_factory, sales):
     halves = shapely.box([0, 3000], 0, [3000, SIDE_M], SIDE_M)
     town.write_layer(project.folder / "halves.geojson", halves, id=["west", "east"])
     project.refresh(SOURCES + ANALYSES)
-    with held_open(project) as opened:
-        yield opened
+    return project
 
 
 def left_out(study, analysis, *specs):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from tests.support import Project, held_open
+from tests.support import Project
 
 pytestmark = pytest.mark.realdata
 
@@ -11,8 +11,7 @@ pytestmark = pytest.mark.realdata
 def seattle(tmp_path_factory):
     project = Project.example("seattle", tmp_path_factory.mktemp("seattle"))
     project.refresh(only=["prices", "lowrise_anticipation", "price_index"])
-    with held_open(project) as opened:
-        yield opened
+    return project
 
 
 @pytest.mark.parametrize(

@@ -108,3 +108,7 @@ def test_a_file_that_is_not_a_warehouse_is_left_untouched(town, is_database):
     with pytest.raises(InputError, match="left untouched"):
         town.refresh()
     assert path.read_bytes() == before
+
+
+def test_no_connection_is_left_open_to_unsigned_extensions(town, warehouse):
+    assert town.value("SELECT current_setting('allow_unsigned_extensions')") is False
