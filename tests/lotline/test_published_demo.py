@@ -7,6 +7,7 @@ import pytest
 
 from flows.analysis import find_method, method_names
 from sql.views import declared_views
+from tests import surface
 from tests.browser import CHROMIUM, chromium
 from tests.support import ROOT, Project
 
@@ -42,6 +43,20 @@ def test_every_analysis_has_a_headline_of_the_terms_chosen_for_it(demo):
     for method, terms in listed:
         shown = demo.rows("SELECT DISTINCT term FROM headlines WHERE method = ?", method)
         assert {term for (term,) in shown} == set(re.findall(r"\w+", terms)), method
+
+
+def test_all_that_was_released_is_still_offered(demo):
+    assert list(surface.breaks(surface.released(), surface.surface(demo.study))) == []
+
+
+def test_a_break_is_told_from_an_addition():
+    before = {"f()": ["0:a!", "1:b", "c!"], "g()": []}
+    assert list(surface.breaks(before, {"f()": ["0:a", "1:b", "c!", "d"], "g()": []})) == []
+    assert list(surface.breaks(before, {"f()": ["0:a!", "2:b", "c!", "d!"]})) == [
+        "f() lost 1:b",
+        "f() needs d!",
+        "g() is gone",
+    ]
 
 
 def test_no_view_has_the_name_of_a_results_table():
