@@ -28,6 +28,10 @@ def parcels():
     return layer[["ML", "geometry"]].assign(ML=layer.ML.str.strip()).dissolve("ML")
 
 
+def lots(parcels):
+    return parcels[parcels.index.str.match(r"\d")]
+
+
 def test_every_parcel_is_accounted_for(cambridge, parcels):
     (account,) = cambridge.frame("FROM meta.sources WHERE source = 'parcels'").itertuples()
     assert (account.rows_read, account.repaired) == (13_116, 37)
@@ -37,13 +41,14 @@ def test_every_parcel_is_accounted_for(cambridge, parcels):
 
 def test_the_join_with_the_tax_roll(cambridge, parcels):
     roll = pd.read_csv(DATA / "cambridge/TaxFY14.csv", dtype={"ML": str})
-    matched = roll[roll.ML.isin(parcels.index)]
+    matched = roll[roll.ML.isin(lots(parcels).index)]
     totals = "SELECT sum(accounts), sum(appraised_value) FROM source.assessed"
     assert cambridge.rows(totals) == [(len(matched), matched.TotalAppraisedParcelValue.sum())]
 
 
 def test_parcels_by_zone(cambridge, parcels):
     zones = gpd.read_file(DATA / "cambridge/CDD_ZoningDistricts.geojson").to_crs(32619)
+    parcels = lots(parcels)
     centres = parcels.assign(area_m2=parcels.area, geometry=parcels.centroid)
     treated = centres.sjoin(zones[zones.ZONE_TYPE.str.match("C-[23]")])
     control = centres.drop(treated.index).sjoin(zones[zones.ZONE_TYPE.str.match("C-1")])
@@ -59,3 +64,4 @@ def test_parcels_by_zone(cambridge, parcels):
     ) == len(control)
     land = treated.area_m2.sum()
     assert shares.share.sum() == pytest.approx(land / (land + control.area_m2.sum()))
+    assert land < zones[zones.ZONE_TYPE.str.match("C-[23]")].area.sum()
