@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from reports.charts import INK, PALE, legend, shortened
@@ -83,6 +83,8 @@ def log_choropleth(shapes: ArrayLike, values: ArrayLike, label: str) -> Figure:
     if is_wide:
         drawing, bar = figure.axes
         drawing.collections[0].set_norm(LogNorm(shown.min(), shown.max()))
+        if shown.max() < 1000 * shown.min():
+            bar.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         bar.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
         bar.xaxis.set_minor_formatter(NullFormatter())
     return figure

@@ -34,11 +34,14 @@ def _finding(stored: Stored, tests: pd.DataFrame) -> str:
     allowing = f"Allowing for {len(tests)} joint tests, there" if len(tests) > 1 else "There"
     moved = tests[tests.p_value < threshold]
     if moved.empty:
-        return (
+        finding = (
             f"{allowing} is no clear sign that treated and control land moved apart before the "
             f"policy (smallest p-value {probability(tests.p_value.min())}). That does not rule "
             "out a move within the intervals below."
         )
+        if alone := (tests.p_value < 1 - stored.settings["level"]).sum():
+            finding += f" The warnings take each test alone, and then {alone} would reject."
+        return finding
     signs = "; ".join(
         f"in {_SERIES[test.spec][0]} {_SPANS[test.term].format(**stored.settings)} "
         f"(p-value {probability(test.p_value)})"

@@ -54,7 +54,7 @@ def _finding(stored: Stored, price: pd.DataFrame, building: pd.Series) -> str:
     peaks = " to ".join(map(str, sorted({building.min(), building.max()})))
     model = "local" if settings["model"] == "local" else "two-region"
     return (
-        f"{finding}. Of the {settings['horizon']} quarters that follow, completions move most "
-        f"after {peaks}. These are first-order responses of the calibrated {model} model, not "
-        "estimates."
+        f"{finding}. Over the next {settings['horizon']} quarters, completions move most in "
+        f"quarter{'s' * (' ' in peaks)} {peaks}. These are first-order responses of the "
+        f"calibrated {model} model, not estimates."
     )

@@ -42,7 +42,8 @@ def _finding(stored: Stored, rows: pd.DataFrame) -> str:
         finding += f", and {int(treated.estimate):,} of them are treated"
     finding += f". The smallest has a {_weight_name(stored)} of {number(rows.weight.min())}."
     if pd.notna(share := stored.one("r_squared").estimate):
-        attribute = ", ".join(stored.settings["attribute"]) or "prices before the policy"
+        named = ", ".join(f"`{name}`" for name in stored.settings["attribute"])
+        attribute = named or "prices before the policy"
         finding += f" They keep {percent(share)} of the areas' variation in {attribute}."
     return finding
 

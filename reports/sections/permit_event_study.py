@@ -21,8 +21,8 @@ def _finding(stored: Stored) -> str:
     if not (net.ci_low > 0 or net.ci_high < 0):
         return (
             "The data cannot tell whether the rezoning added homes. Net of building that only "
-            f"moved, the estimate for {span} is {number(round(net.estimate))} permitted dwellings, "
-            f"with a {bounds}. That interval includes zero: it is no evidence of an effect, nor "
+            f"moved, the estimate for {span} is {number(round(net.estimate))} permitted dwellings "
+            f"({bounds}). That interval includes zero: it is no evidence of an effect, nor "
             "does it rule out any effect within it."
         )
     finding = (
@@ -33,8 +33,9 @@ def _finding(stored: Stored) -> str:
     )
     if length := stored.one("breakdown_length").estimate:
         finding += (
-            f" The effect in {path.period.iloc[-1]} stays clear of zero for counterfactual sets "
-            f"up to {number(length)} dwellings per area long."
+            f" The effect in {path.period.iloc[-1]} stays clear of zero even if, without the "
+            "rezoning, control land would have strayed from its trend by "
+            f"{number(length / 2)} dwellings per area either way (set length {number(length)})."
         )
     return finding
 

@@ -34,14 +34,13 @@ def _finding(stored: Stored, regions: pd.DataFrame, T: int) -> str:
         )
     finding += ". These follow from the model and its inputs, and have no sampling interval."
     episodes = [
-        f"{number(100 * row.estimate)} over {row.spec} "
-        f"({stored.interval(100 * row.ci_low, 100 * row.ci_high)})"
+        f"{number(row.estimate)} over {row.spec} ({stored.interval(row.ci_low, row.ci_high)})"
         for row in stored.term("long_run_price_coefficient").itertuples()
     ]
     if episodes:
         finding += (
-            " A standard deviation more long-run elasticity went with a difference in price "
-            f"growth, in log points, of {'; '.join(episodes)}."
+            " A standard deviation more long-run elasticity went with a difference in log price "
+            f"growth of {'; '.join(episodes)}."
         )
     return finding
 
