@@ -43,6 +43,11 @@ class Calendar:
         year, month = divmod(int(index) * self.months, 12)
         return date(year, month + 1, 1)
 
+    def share_before(self, day: date) -> float:
+        """How much of its period has passed when a day begins."""
+        start, end = (self.first_day(self.of(day) + step) for step in (0, 1))
+        return (day - start) / (end - start)
+
     def span(self, label: int | str | date) -> range:
         """The periods that a label covers: 2019 is one year, but four quarters."""
         if isinstance(label, date):

@@ -106,4 +106,6 @@ def _describe(where: tuple[str, ...], detail: Any) -> str:
     if detail["type"] == "value_error":
         return f"{'.'.join(keys)}: {detail['ctx']['error']}"
     message = detail["msg"].replace("Input should", "should").replace("tuple", "list")
+    if detail["type"].startswith("date_"):
+        message = "should be a day, written like 2019-04-19"
     return f"{'.'.join(keys)}: {message}, but is {str(detail['input'])[:60]!r}."

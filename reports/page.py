@@ -1,6 +1,7 @@
 """The report: one HTML file that needs nothing else."""
 
 import logging
+import re
 import warnings
 from dataclasses import dataclass
 from importlib import import_module
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import jinja2
 import matplotlib
+from markupsafe import Markup, escape
 
 from reports.blocks import Section, Table
 from reports.charts import STYLE
@@ -47,6 +49,7 @@ def render(db: Warehouse) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.filters["coded"] = _coded
     sources = db.frame(
         f"""
         SELECT source AS "Source", kind AS "Kind", rows_read AS "Rows", loaded AS "Loaded",
@@ -69,10 +72,16 @@ def render(db: Warehouse) -> str:
     )
 
 
+def _coded(text: str) -> Markup:
+    """Text for the page, with what stands between backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 def _chapter(stored: Stored) -> Chapter:
     notes: dict[str, list[str]] = {"warning": [], "info": []}
     for spec, level, message in stored.notes.fillna("main").itertuples(index=False):
         notes[level].append(message if spec == "main" else f"{spec}: {message}")
+    notes["warning"] += [f"`{step}`: {message}" for step, message in stored.inherited_warnings]
     headers = {"spec": "Spec", "reason": "Reason", "count": "Count"}
     exclusions = Table.of(stored.exclusions.rename(columns=headers), "What was left out.")
     return Chapter(stored, _section(stored), notes["warning"], notes["info"], exclusions)

@@ -1,10 +1,9 @@
-"""Placing permits, sales and parcels in their area and on their side of a policy."""
+"""Placing permits and sales in their area and on their side of a policy."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-import ibis
 import numpy as np
 import pandas as pd
 import shapely
@@ -14,6 +13,7 @@ from sql.areas import outlines
 from sql.land import EXCLUSION, TREATED, ZONE_GROUP
 from sql.locate import NOWHERE, PointGrid, Polygons, locate
 from storage.arrays import Floats, Indices, Mask, Shapes
+from storage.notes import Note
 from storage.parallel import one_ahead
 from storage.tables import ROW_ID, Column, Table
 from storage.warehouse import Warehouse
@@ -32,38 +32,12 @@ ASSIGNMENT = Table(
         Column("snapped_m", "DOUBLE", "Distance to the parcel that it was moved to, if it was."),
     ),
 )
-PARCELS = Table(
-    "derived",
-    "parcels",
-    "Each parcel, classed by where its centroid lies.",
-    (
-        ROW_ID,
-        Column("id", "VARCHAR", "The parcel."),
-        TREATED,
-        ZONE_GROUP,
-        EXCLUSION,
-        Column("area_m2", "DOUBLE", "Its area."),
-        Column("x", "DOUBLE", "Easting of its centroid, in metres."),
-        Column("y", "DOUBLE", "Northing of its centroid, in metres."),
-    ),
-)
-LAND_SHARES = Table(
-    "derived",
-    "land_shares",
-    "How much parcel land is on each side of a policy.",
-    (
-        TREATED,
-        ZONE_GROUP,
-        Column("parcels", "BIGINT", "Number of parcels."),
-        Column("area_km2", "DOUBLE", "Their area."),
-        Column("share", "DOUBLE", "Their share of treated and control land; NULL if left out."),
-    ),
-)
 
 OUTSIDE_AREAS = "outside the areas"
 NEITHER_SIDE = "neither treated nor control"
 IN_HOLE = "in the policy's excluded polygons"
 
+_NOTABLE_SHARE = 0.1
 _CLASS = {"treated": "boolean", "zone_group": "category", "exclusion": "category"}
 
 
@@ -142,7 +116,7 @@ def assign(
             x, y, moves["snapped_m"] = snap(x, y)
         grid = PointGrid(x, y)
         area = grid.locate(edges)
-        rows = _pick(classes, grid.locate(land) if land else np.full(len(x), NOWHERE))
+        rows = pick(classes, grid.locate(land) if land else np.full(len(x), NOWHERE))
         if hole and holes:
             is_early = batch.date < pd.Timestamp(hole.before) if hole.before else True
             _leave_out(rows, (grid.locate(holes) != NOWHERE) & is_early, IN_HOLE)
@@ -153,24 +127,17 @@ def assign(
     return one_ahead(place, engine.batches(db, source))
 
 
-def class_parcels(db: Warehouse, parcels: str, division: Division) -> Iterator[pd.DataFrame]:
-    land, classes = Polygons(division.polygons(db)), division.classes(db)
-    table = engine.table(db, parcels)
-    centre = table.geometry.centroid()
-    measured = table.select(
-        "row_id", "id", area_m2=table.geometry.area(), x=centre.x(), y=centre.y()
-    )
-    for batch in engine.batches(db, measured):
-        piece = PointGrid(batch.x.to_numpy(), batch.y.to_numpy()).locate(land)
-        yield batch.join(_pick(classes, piece))
-
-
-def land_shares(parcels: ibis.Table) -> ibis.Table:
-    sums = parcels.group_by("treated", "zone_group").aggregate(
-        parcels=parcels.count(), area_km2=parcels.area_m2.sum() / 1e6
-    )
-    counted = sums.treated.notnull().ifelse(sums.area_km2, ibis.null("float64"))
-    return sums.mutate(share=counted / counted.sum()).order_by("treated", "zone_group")
+def placing_notes(db: Warehouse, assignment: str, points: str, areas: str) -> Iterator[Note]:
+    rows = engine.table(db, assignment)
+    counts = rows.aggregate(n=rows.count(), inside=rows.area.count(), moved=rows.snapped_m.count())
+    ((total, inside, moved),) = db.rows(engine.to_sql(counts))
+    if moved:
+        yield Note(f"Moved {moved:,} point(s) to the nearest parcel.", "info")
+    if (outside := total - inside) > _NOTABLE_SHARE * total:
+        yield Note(
+            f"{outside:,} of the {total:,} rows of '{points}' ({outside / total:.0%}) lie in no "
+            f"area of '{areas}'. Add the missing areas, or leave the rows out with `where`."
+        )
 
 
 def _classes(rows: Sequence[tuple[object, ...]]) -> pd.DataFrame:
@@ -178,7 +145,8 @@ def _classes(rows: Sequence[tuple[object, ...]]) -> pd.DataFrame:
     return frame.astype({"zone_group": "str", "exclusion": "str"}).astype(_CLASS)
 
 
-def _pick(classes: pd.DataFrame, pieces: Indices) -> pd.DataFrame:
+def pick(classes: pd.DataFrame, pieces: Indices) -> pd.DataFrame:
+    """The row of `Division.classes` for each piece."""
     return pd.DataFrame({name: column.array.take(pieces) for name, column in classes.items()})
 
 

@@ -48,6 +48,13 @@ class Coverage:
             )
         return given
 
+    def require_both_sides(self, day: date) -> None:
+        if not self.first < day <= self.last:
+            raise InputError(
+                f"The policy's date is {day}, but the data run from {self.first} to {self.last}, "
+                "and must lie on both sides of it. Correct `date`, or add the missing years."
+            )
+
     def partial_periods(self, calendar: Calendar, window: range) -> Iterator[Note]:
         slack = timedelta(days=min(14, 5 * calendar.months))  # weekends and holidays
         reach = (pd.Timestamp(self.last) + pd.DateOffset(months=self.months)).date()

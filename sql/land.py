@@ -1,5 +1,6 @@
 """A policy's land: which polygons are treated, which are controls, and which are left out."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import ibis
@@ -8,8 +9,10 @@ import pandas as pd
 import shapely
 
 from sql import columns, engine
-from storage.errors import InputError, listing
+from storage.errors import InputError, listing, suggest
+from storage.guard import check_expression
 from storage.ingest.shapes import polygonal
+from storage.notes import Note
 from storage.tables import GEOMETRY, Column, Table
 from storage.warehouse import Warehouse
 
@@ -70,6 +73,19 @@ def by_filters(
         piece=ibis.row_number().over(order_by=[~kept.treated, kept.row_id]),
         zone_group=kept.treated.ifelse(_group_of(kept, group), ibis.null("string")),
     )
+
+
+def unmatched_values(db: Warehouse, zones: str, key: str, condition: str) -> Iterator[Note]:
+    """Warn of each text in a filter that no zone has, as a slip puts land on the wrong side."""
+    table = engine.table(db, zones)
+    texts = {name.lower(): table[name] for name in table.columns if table[name].type().is_string()}
+    for name, value in sorted(check_expression(condition).compared):
+        if name in texts and not engine.scalar(db, (texts[name] == value).any()):
+            present = engine.fetch(db, texts[name].as_table().drop_null().distinct()).iloc[:, 0]
+            yield Note(
+                f"`{key}` names '{value}', which no zone has as its `{texts[name].get_name()}`. "
+                f"{suggest(value, sorted(present))}"
+            )
 
 
 def capacities(

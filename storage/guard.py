@@ -29,6 +29,7 @@ _FORBIDDEN_FUNCTIONS = {
     "st_transform",  # a PROJ string can name grid files
     "write_log",
 }
+_ABSENT_COLUMN = re.compile(r'.*Referenced column (".*") not found .* Candidate bindings: (.*)')
 _parsing = Lock()
 
 
@@ -42,6 +43,8 @@ class Checked:
     """The sources that it reads, in lower case."""
     joins: bool
     """Whether it matches rows of one table with another's, by a join or a subquery."""
+    compared: frozenset[tuple[str, str]]
+    """Each column, in lower case, with each text that `=`, `<>` or `IN` sets against it."""
 
 
 def check_expression(text: str) -> Checked:
@@ -74,14 +77,19 @@ def user_sql(what: str) -> Iterator[None]:
     try:
         yield
     except (duckdb.ProgrammingError, duckdb.DataError) as error:
-        raise InputError(f"{what} failed: {explain(error)}") from error
+        reason = explain(error)
+        if absent := _ABSENT_COLUMN.fullmatch(reason):
+            reason = f"there is no column {absent[1]}. Check its name; the nearest are {absent[2]}."
+        raise InputError(f"{what} failed: {reason}") from error
 
 
 def _check(sql: str, prefix: str) -> Checked:
     columns: set[str] = set()
     tables: set[str] = set()
+    compared: set[tuple[str, str]] = set()
     joins = False
     for node, local in _walk(_parse(prefix + sql), frozenset()):
+        compared.update(_compared(node))
         joins = joins or node.get("type") == "JOIN" or node.get("class") == "SUBQUERY"
         if node.get("class") == "COLUMN_REF":
             columns.add(node["column_names"][-1].lower())
@@ -102,7 +110,20 @@ def _check(sql: str, prefix: str) -> Checked:
                 raise _refusal(f"'{'.'.join(filter(None, [schema, node['table_name']]))}'")
             if schema or name not in local:
                 tables.add(name)
-    return Checked(sql, frozenset(columns), frozenset(tables), joins)
+    return Checked(sql, frozenset(columns), frozenset(tables), joins, frozenset(compared))
+
+
+def _compared(node: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if node.get("type") in ("COMPARE_IN", "COMPARE_NOT_IN"):
+        column, *others = node["children"]
+    elif node.get("type") in ("COMPARE_EQUAL", "COMPARE_NOTEQUAL"):
+        column, others = node["left"], [node["right"]]
+    else:
+        return
+    for other in others:
+        is_text = other["class"] == "CONSTANT" and other["value"]["type"]["id"] == "VARCHAR"
+        if is_text and column["class"] == "COLUMN_REF":
+            yield column["column_names"][-1].lower(), other["value"]["value"]
 
 
 def _refusal(what: str) -> InputError:

@@ -28,7 +28,10 @@ _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 def open_published(path: Path, *, spatial: bool = True) -> Connection:
     """A read-only connection, which sees one snapshot and keeps writers out until closed."""
     if not path.is_file():
-        raise InputError(f"There is no warehouse at {path}. Run `lotline refresh` first.")
+        raise InputError(
+            f"There is no warehouse at {path}. Name a study file or its warehouse; if the study "
+            "has not been run, run `lotline refresh` first."
+        )
     try:
         con = open_database(path, read_only=True, spatial=spatial or _log_of(path).exists())
     except duckdb.Error as error:

@@ -55,7 +55,12 @@ class EventStudy:
 
 
 def event_study(panel: pd.DataFrame, reference: int) -> EventStudy:
-    """Fit a panel with the columns `area`, `treated`, `period` (consecutive integers), `units`."""
+    """Fit a panel with the columns `area`, `treated`, `period` (consecutive integers), `units`.
+
+    If it has a `period_index`, as a stored panel does, that stands for `period`.
+    """
+    if "period_index" in panel:
+        panel = panel.assign(period=panel.period_index)
     units, periods = _as_array(panel)
     if not periods[0] < reference < periods[-1]:
         raise IdentificationError(

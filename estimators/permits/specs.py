@@ -81,6 +81,13 @@ def warnings(spec: Spec, panel: pd.DataFrame, began: date | None) -> Iterator[No
             f"The policy began on {began}, before the end of the reference period, so the "
             "effects are measured from a period that it may already have changed."
         )
+    elif began and (untreated := spec.calendar.share_before(began)):
+        yield Note(
+            f"The policy began on {began}, so {untreated:.0%} of "
+            f"{spec.calendar.label(spec.calendar.of(began))} came before it. That period counts "
+            "as treated, which dilutes its effect.",
+            "warning" if untreated > 0.5 else "info",
+        )
     active = panel[panel.units != 0]
     for treated, side in ((True, "treated"), (False, "control")):
         if (count := active.area[active.treated == treated].nunique()) < FEW_CLUSTERS:

@@ -129,6 +129,8 @@ class BorderDid(EffectOnSales):
         return buffer + [(name, False, *ring) for name in self.chosen if (ring := ring_of(name))]
 
     def gather(self, db: Warehouse, tables: Tables) -> Data:
+        coverage = Coverage.of(db, tables["sales"])
+        coverage.require_both_sides(self.date or coverage.last)
         rows = queries.screened(db, tables["sales"], tables["distances"], self.screen)
         rows = rows.mutate(post=rows.date >= self.date)
         columns = ["treated", "post", "distance_m", "depth_m"]
@@ -137,7 +139,7 @@ class BorderDid(EffectOnSales):
             index = engine.table(db, tables["heterogeneity"]).select("row_id", "heterogeneity")
             rows, columns = rows.left_join(index, "row_id"), [*columns, "heterogeneity"]
         sales, controls = queries.usable(db, rows, *columns)
-        notes = self._coarse_dates(Coverage.of(db, tables["sales"]).months)
+        notes = self._coarse_dates(coverage.months)
         return Data(sales, controls, Findings((), {}, [*notes], exclusions(db, rows)))
 
     def _coarse_dates(self, months: int) -> Iterator[Note]:

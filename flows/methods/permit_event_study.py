@@ -181,6 +181,7 @@ class PermitEventStudy(Analysis):
             frames[role] = engine.fetch(db, query)
         coverage = Coverage.of(db, tables["permits"])
         window = self._window(coverage)
+        self._require_periods_around_reference(window)
         permits = panels.dated(db, tables["permits"], tables["assignment"], self.calendar)
         known = Findings(
             notes=list(coverage.partial_periods(self.calendar, window)),
@@ -192,6 +193,16 @@ class PermitEventStudy(Analysis):
             known += Findings([tidy.rows("share_upzoned", share)])
         traits = engine.fetch(db, engine.table(db, tables["traits"])) if self.traits else None
         return Data(frames, outlines(db, tables["areas"]), traits, known)
+
+    def _require_periods_around_reference(self, window: range) -> None:
+        if self.calendar.index(self.reference or "") not in window[1:-1]:
+            first, last = (self.calendar.label(window[end]) for end in (0, -1))
+            began = f", and the policy's date is {self.date}" if self.date else ""
+            raise InputError(
+                f"The permits run from {first} to {last}, but the reference period is "
+                f"{self.reference}{began}. The reference needs a period on each side of it. "
+                "Correct `date` or `reference`, or set a finer `frequency`."
+            )
 
     # Estimating
 

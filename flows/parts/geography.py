@@ -9,7 +9,8 @@ from flows.steps import Derived, Step, derive
 from sql import assignment as queries
 from sql import engine
 from sql.assignment import Division, Hole, Snap
-from sql.land import LAND, Storeys, by_filters, by_overlay, capacities
+from sql.land import LAND, Storeys, by_filters, by_overlay, capacities, unmatched_values
+from sql.parcels import LAND_SHARES, PARCELS, class_parcels, outsize_parcels, shares_of_land
 from storage.errors import InputError
 from storage.notes import Note
 from storage.warehouse import Warehouse
@@ -38,8 +39,13 @@ def land(plan: Plan, name: str) -> Step:
 
     def build(db: Warehouse) -> Derived:
         if policy.treated:
+            zones = tables["zones"]
             return Derived(
-                by_filters(db, tables["zones"], policy.treated, policy.control, policy.groups)
+                by_filters(db, zones, policy.treated, policy.control, policy.groups),
+                [
+                    *unmatched_values(db, zones, "treated", policy.treated),
+                    *unmatched_values(db, zones, "control", policy.control or "true"),
+                ],
             )
         storeys = Storeys(policy.ground_m, policy.roof_m, policy.storey_m)
         before, after = (
@@ -72,31 +78,37 @@ def parcel_classes(plan: Plan, name: str) -> Step:
         raise InputError(f"policy '{name}' has no parcels. Name a source of them with `parcels`.")
     split = division(plan, name)
     return derive(
-        queries.PARCELS,
+        PARCELS,
         [name],
-        lambda db: Derived(queries.class_parcels(db, parcels.table, split)),
+        lambda db: Derived(class_parcels(db, parcels.table, split)),
         {"parcels": parcels, "land": plan.land(name)},
     )
 
 
 def land_shares(plan: Plan, name: str) -> Step:
     classes = parcel_classes(plan, name)
-    return derive(
-        queries.LAND_SHARES,
-        [name],
-        lambda db: Derived(queries.land_shares(engine.table(db, classes.table))),
-        {"parcels": classes},
-    )
+
+    def build(db: Warehouse) -> Derived:
+        parcels = engine.table(db, classes.table)
+        return Derived(shares_of_land(parcels), outsize_parcels(db, parcels))
+
+    return derive(LAND_SHARES, [name], build, {"parcels": classes})
 
 
 def assignment(plan: Plan, points: Step, areas: Step, policy_name: str | None = None) -> Step:
     """The step that fills `sql.assignment.ASSIGNMENT` for permits or sales."""
     needs, owners = {"points": points, "areas": areas}, [points.label, areas.label]
+    owners += [policy_name] if policy_name else []
+
+    def notes(db: Warehouse) -> Iterator[Note]:
+        stored = queries.ASSIGNMENT.path_for(*owners)
+        return queries.placing_notes(db, stored, points.label, areas.label)
+
     if policy_name is None:
         return derive(
             queries.ASSIGNMENT,
             owners,
-            lambda db: Derived(queries.assign(db, points.table, areas.table)),
+            lambda db: Derived(queries.assign(db, points.table, areas.table), notes(db)),
             needs,
         )
     policy, split = plan.policy(policy_name), division(plan, policy_name)
@@ -113,15 +125,10 @@ def assignment(plan: Plan, points: Step, areas: Step, policy_name: str | None = 
             if not len(hole.shapes):
                 raise InputError("`exclude.where` selects no polygons. Check the values it names.")
         rows = queries.assign(db, points.table, areas.table, split, snap, hole)
-        return Derived(rows, moves(db) if snap else ())
-
-    def moves(db: Warehouse) -> Iterator[Note]:
-        stored = engine.table(db, queries.ASSIGNMENT.path_for(*owners, policy_name))
-        if moved := engine.scalar(db, stored.snapped_m.count()):
-            yield Note(f"Moved {moved:,} point(s) to the nearest parcel.", "info")
+        return Derived(rows, notes(db))
 
     settings = policy.model_dump(mode="json", include={"exclude", "snap_m"})
-    return derive(queries.ASSIGNMENT, [*owners, policy_name], build, needs, settings)
+    return derive(queries.ASSIGNMENT, owners, build, needs, settings)
 
 
 def _assignment_needs(plan: Plan, name: str) -> dict[str, Step]:

@@ -100,6 +100,8 @@ def _templates(drafts: Sequence[Draft]) -> Iterator[str]:
                 f"# areas = {_string(first['areas'].name)}",
                 '# policy = "reform"',
             ]
+            if kind == "sales":
+                yield "# controls = []  # traits of the homes, without which their mix moves prices"
 
 
 def _string(text: str) -> str:

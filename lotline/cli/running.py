@@ -21,7 +21,7 @@ Dask = Annotated[
 
 @commands.command()
 def check(study: Study) -> None:
-    """Validate a study and its files, and report every problem. Writes nothing."""
+    """Validate a study and its files, and list their problems. Writes nothing."""
     from lotline.cli.progress import showing_progress
 
     with showing_progress():

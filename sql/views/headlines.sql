@@ -1,9 +1,9 @@
 -- The few estimates that answer each analysis's question. Each method's page explains its terms.
--- warnings: How many warnings the analysis has; see the view caveats.
+-- warnings: How many warnings the analysis has, with those of the steps that it rests on; see the view caveats.
 
 -- A path is shown at the step nearest to at_step, or else at its end. A method that is not listed
 -- leads with the first estimate that it stores, so a new one needs no line here.
-WITH chosen (method, spec_pattern, terms, at_step) AS (
+WITH RECURSIVE chosen (method, spec_pattern, terms, at_step) AS (
     VALUES
         ('anticipation', '.*', ['anticipation_test'], NULL),
         ('border_did', 'city|border', ['effect'], NULL),
@@ -27,6 +27,12 @@ stored AS (
     JOIN meta.analyses a USING (run_id, analysis)
     LEFT JOIN chosen c ON c.method = a.method
 ),
+upstream (run_id, analysis, step) AS (
+    SELECT run_id, analysis, 'analysis.' || analysis FROM meta.analyses
+    UNION
+    SELECT run_id, analysis, unnest(json_extract_string(needs, '$.*'))
+    FROM upstream JOIN meta.steps USING (run_id, step)
+),
 foremost AS (
     FROM stored
     WINDOW by_claim AS (
@@ -38,8 +44,8 @@ foremost AS (
 SELECT analysis, method, spec, term, period, step, estimate, std_error, ci_low, ci_high, p_value,
     n_obs,
     (
-        SELECT count(*) FROM meta.notes n
-        WHERE n.step = 'analysis.' || f.analysis AND n.level = 'warning'
+        SELECT count(*) FROM upstream u JOIN meta.notes n USING (step)
+        WHERE u.analysis = f.analysis AND n.level = 'warning'
     ) AS warnings,
     stale, run_id
 FROM foremost f

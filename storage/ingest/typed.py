@@ -58,7 +58,10 @@ def type_source(db: Warehouse, source: Source, raw: Raw) -> Typed:
         if field.name not in mapped:
             values[field.name] = f"{field.default}::DOUBLE"
             typist.notes.append(
-                Note(f"With no `{field.name}` column, each row counts as {field.default}.", "info")
+                Note(
+                    f"With no `{field.name}` column, each row counts as {field.default}. Map one "
+                    f'in `columns`, or confirm with `{field.name} = {{ sql = "{field.default}" }}`.'
+                )
             )
 
     # A column that is not mapped keeps its name, unless a mapped one has taken it.

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
+import lotline
 from lotline import InputError, RefreshError
 from tests.squares import ANALYSIS, POLICY, SOURCES, write_town
 from tests.support import Project
@@ -131,6 +132,37 @@ def test_warnings(town):
     assert "only in part" not in town.notes()
     early = town.value("SELECT count(*) FROM source.permits WHERE year(date) = 2012")
     assert town.rows("SELECT reason, count FROM meta.exclusions") == [("outside the window", early)]
+
+
+@pytest.mark.parametrize(
+    ("day", "levels"), [("2016-01-01", []), ("2016-04-19", ["info"]), ("2016-12-30", ["warning"])]
+)
+def test_a_policy_that_began_within_a_period(town, day, levels):
+    town.refresh(SOURCES + POLICY.replace("2016-01-01", day) + ANALYSIS)
+    notes = town.frame("FROM meta.notes WHERE message LIKE '%of 2016 came before it%'")
+    assert list(notes.level) == levels
+
+
+@pytest.mark.parametrize(
+    ("day", "message"),
+    [
+        ("2029-04-19", "run from 2012 to 2018, but .* the policy's date is 2029-04-19"),
+        ("2013-04-19", "the reference period is 2012"),
+        ("2016", "should be a day, written like 2019-04-19"),
+        ('"04/19/2016"', "should be a day, written like 2019-04-19"),
+    ],
+)
+def test_check_finds_a_date_that_cannot_be_studied(town, day, message):
+    town.edit("study.toml", "2016-01-01", day)
+    with pytest.raises(InputError, match=message):
+        lotline.check(town.study)
+
+
+def test_a_stored_panel_can_be_estimated_from_python(town):
+    town.refresh()
+    fitted = lotline.permits.event_study(town.frame("FROM derived.panel_supply"), 2015)
+    stored = town.estimate("supply", "effect", period="2018").estimate
+    assert fitted.effects[-1] == pytest.approx(stored)
 
 
 def test_a_mistyped_window_is_refused_before_any_work(town):

@@ -154,7 +154,7 @@ def test_bad_rules_are_named(rezoned, old, new, message):
     ("treated", "message"),
     [
         ("zone = 'Flats'", "selects none of the zones"),
-        ("zoen = 'flats'", "(?s)`treated` failed.*zoen.*zone"),
+        ("zoen = 'flats'", "`treated` failed: there is no column .zoen.*zone"),
     ],
 )
 def test_a_filter_that_cannot_be_meant(town, treated, message):
@@ -180,3 +180,30 @@ def test_a_join_on_ids_that_lost_their_zeros(town):
     )
     found = town.rows("SELECT id, value, ST_Area(geometry) FROM source.valued")
     assert found == [("007", 100, 81), ("120", 200, 81)]
+
+
+def test_a_value_that_no_zone_has_is_warned_of(town):
+    town.refresh()
+    assert "no zone has" not in town.notes()
+    town.edit("study.toml", "zone <> 'house'", "ZONE in ('flats', 'terace')")
+    town.refresh()
+    assert "'terace', which no zone has as its `zone`. Did you mean 'terrace'?" in town.notes()
+
+
+def test_many_permits_outside_the_areas_are_warned_of(town):
+    town.refresh()
+    assert "lie in no area" not in town.notes()
+    lefts = np.array([0, 1000])
+    write_layer(town, "areas.csv", box(lefts, 0, lefts + 1000, 1000), id=["A", "B"])
+    town.refresh()
+    outside = town.value("SELECT count(*) FROM source.permits WHERE x > 502000")
+    assert f"{outside} of the 900 rows of 'permits'" in town.notes()
+
+
+@pytest.mark.parametrize(("width", "is_warned"), [(10, False), (1000, True)])
+def test_a_parcel_that_holds_much_of_the_land_is_warned_of(town, width, is_warned):
+    lefts = 10 * np.arange(200)
+    widths = np.append(np.full(199, 10), width)
+    write_layer(town, "parcels.csv", box(lefts, 0, lefts + widths, 10), id=range(200))
+    town.refresh(SOURCES + PARCELS + POLICY + ANALYSIS)
+    assert ("The parcel '199' alone" in town.notes()) == is_warned

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import shapely
 
+import lotline
 from storage.errors import InputError
 from tests import simulated_sales as town
 from tests.simulated_sales import BORDER_M, DATE, EFFECT, ORIGIN, SIDE_M, SOURCES
@@ -221,6 +222,14 @@ def test_with_no_border_the_city_spec_still_runs(project):
     assert "The effect on prices" in project.report()
     project.refresh(SOURCES + block + 'gap_m = 25\nspecs = "border"')
     assert project.estimate("prices", "effect", "border").ci_high < 0
+
+
+def test_check_finds_a_date_beyond_the_sales(project):
+    town.write_town(project, town.simulate(200))
+    block = '[analyses.prices]\nmethod = "border_did"\npolicy = "west"\ndate = 2029-01-01'
+    project.write("study.toml", SOURCES + block + '\nspecs = "city"')
+    with pytest.raises(InputError, match="date is 2029-01-01, but the data run from"):
+        lotline.check(project.study)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import pytest
 
 import lotline
 from reports.sections import permit_event_study
+from tests import squares
 from tests.town import SOURCES, STUDY, UNIDENTIFIED, add_permit, write_town
 
 MARKUP = """<script>alert(1)</script><b title="x">$\\frac & 'co'"""
@@ -83,3 +84,15 @@ def test_a_section_that_cannot_be_drawn_spares_the_rest(tmp_path, monkeypatch):
     page = town.refresh(report=True).report.read_text()
     assert "could not be drawn" in page
     assert "<td>permits</td>" in page
+
+
+def test_a_warning_on_a_source_reaches_only_the_analyses_that_rest_on_it(project):
+    permits = squares.write_town(project)
+    permits.drop(columns="units").to_csv(project.folder / "bare.csv", index=False)
+    bare = '[sources.bare]\nkind = "permits"\npath = "bare.csv"\ncrs = "EPSG:32610"\n'
+    by_rows = squares.ANALYSIS.replace("supply", "by_rows") + 'permits = "bare"\n'
+    project.refresh(project.study.read_text() + by_rows + bare)
+    (with_units,), (without,) = project.rows("SELECT warnings FROM headlines")
+    assert without == with_units + 1
+    _, *sections = project.report().split("<h2>")
+    assert ["no <code>units</code> column" in text for text in sections] == [False, True, True]

@@ -44,7 +44,8 @@ def altered(town, folder, statements):
 
 def test_headlines_follow_the_study_and_count_warnings(town):
     warned = town.value(
-        "SELECT count(*) FROM meta.notes WHERE step = 'analysis.supply' AND level = 'warning'"
+        "SELECT count(*) FROM meta.notes "
+        "WHERE step IN ('analysis.supply', 'source.permits') AND level = 'warning'"
     )
     found = town.rows("SELECT analysis, term, run_id, estimate, warnings FROM headlines")
     assert [row[:3] for row in found] == [("supply", "net_units", 2), ("earlier", "net_units", 3)]

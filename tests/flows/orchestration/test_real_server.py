@@ -250,7 +250,17 @@ def cluster(tmp_path_factory):
 
 
 def test_two_dask_workers_give_the_local_results(connected, cluster, tmp_path):
-    study = STUDY + SECOND + UNIDENTIFIED
+    fails_on_a_worker = """
+        [sources.one]
+        kind = "areas"
+        query = "SELECT id, geometry FROM areas ORDER BY id LIMIT 1"
+
+        [analyses.one_cluster]
+        method = "permit_event_study"
+        policy = "north"
+        areas = "one"
+    """
+    study = STUDY + SECOND + fails_on_a_worker
     here, there = write_town(tmp_path / "here", study), write_town(tmp_path / "there", study)
     with pytest.raises(lotline.RefreshError) as local:
         here.refresh()

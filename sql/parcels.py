@@ -1,0 +1,77 @@
+"""Parcels on each side of a policy, and their shares of the land."""
+
+from collections.abc import Iterator
+
+import ibis
+import pandas as pd
+
+from sql import engine
+from sql.assignment import Division, pick
+from sql.land import EXCLUSION, TREATED, ZONE_GROUP
+from sql.locate import PointGrid, Polygons
+from storage.notes import Note
+from storage.tables import ROW_ID, Column, Table
+from storage.warehouse import Warehouse
+
+PARCELS = Table(
+    "derived",
+    "parcels",
+    "Each parcel, classed by where its centroid lies.",
+    (
+        ROW_ID,
+        Column("id", "VARCHAR", "The parcel."),
+        TREATED,
+        ZONE_GROUP,
+        EXCLUSION,
+        Column("area_m2", "DOUBLE", "Its area."),
+        Column("x", "DOUBLE", "Easting of its centroid, in metres."),
+        Column("y", "DOUBLE", "Northing of its centroid, in metres."),
+    ),
+)
+LAND_SHARES = Table(
+    "derived",
+    "land_shares",
+    "How much parcel land is on each side of a policy.",
+    (
+        TREATED,
+        ZONE_GROUP,
+        Column("parcels", "BIGINT", "Number of parcels."),
+        Column("area_km2", "DOUBLE", "Their area."),
+        Column("share", "DOUBLE", "Their share of treated and control land; NULL if left out."),
+    ),
+)
+
+_OUTSIZE_SHARE = 0.1
+_MANY_PARCELS = 100
+
+
+def class_parcels(db: Warehouse, parcels: str, division: Division) -> Iterator[pd.DataFrame]:
+    land, classes = Polygons(division.polygons(db)), division.classes(db)
+    table = engine.table(db, parcels)
+    centre = table.geometry.centroid()
+    measured = table.select(
+        "row_id", "id", area_m2=table.geometry.area(), x=centre.x(), y=centre.y()
+    )
+    for batch in engine.batches(db, measured):
+        piece = PointGrid(batch.x.to_numpy(), batch.y.to_numpy()).locate(land)
+        yield batch.join(pick(classes, piece))
+
+
+def shares_of_land(parcels: ibis.Table) -> ibis.Table:
+    sums = parcels.group_by("treated", "zone_group").aggregate(
+        parcels=parcels.count(), area_km2=parcels.area_m2.sum() / 1e6
+    )
+    counted = sums.treated.notnull().ifelse(sums.area_km2, ibis.null("float64"))
+    return sums.mutate(share=counted / counted.sum()).order_by("treated", "zone_group")
+
+
+def outsize_parcels(db: Warehouse, parcels: ibis.Table) -> Iterator[Note]:
+    """Warn of a parcel too large for its centroid to class, such as all of a city's streets."""
+    counted = parcels.filter(parcels.treated.notnull())
+    sized = counted.mutate(share=counted.area_m2 / counted.area_m2.sum(), count=counted.count())
+    large = sized.filter(sized.share > _OUTSIZE_SHARE, sized["count"] >= _MANY_PARCELS)
+    for name, share in db.rows(engine.to_sql(large.select("id", "share").order_by("id"))):
+        yield Note(
+            f"The parcel '{name}' alone is {share:.0%} of the parcel land, and all of it counts "
+            "where its centroid lies. If it stands for streets or water, leave it out with `where`."
+        )
