@@ -53,6 +53,8 @@ def open_database(
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
             "python_enable_replacements": False,
+            # Without them, memory that one step has freed stays resident through the next.
+            "allocator_background_threads": True,
             # Checking the signature takes 0.4 s, and tells nothing of code that is loaded already.
             "allow_unsigned_extensions": spatial and _spatial_is_loaded.is_set(),
         }
