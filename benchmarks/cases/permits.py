@@ -1,15 +1,17 @@
 """Five million permits, from CSV to stored estimates, beside a GeoPandas and pyfixest script."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from harness import Figure, lotline, measure, python
+from harness import Figure, Measured, lotline, measure, python
 from simulated_permits import effects, write_city, write_study
 
 SCRIPT = Path(__file__).parent.parent / "geopandas_script.py"
 OPTIONS = ("--direct", "--no-report")
+TURNS = 3
 REREAD = """
     SELECT count(*) AS n FROM meta.steps
     WHERE run_id = 2 AND step LIKE 'source.%' AND status = 'ran'
@@ -20,8 +22,9 @@ def run(folder: Path) -> Iterator[Figure]:
     measure(write_city, folder, 5_000_000)
     study, dissolved = write_study(folder, "tiled"), write_study(folder, "huge", "dissolved.gpkg")
 
-    script = python(SCRIPT, folder)
-    ours = lotline("refresh", study, *OPTIONS)
+    # In turns, so that a change in the machine's speed falls on all three.
+    turns = [(python(SCRIPT, folder), _afresh(study), _afresh(dissolved)) for _ in range(TURNS)]
+    script, ours, huge = map(_typical, zip(*turns, strict=True))
     yield Figure("5 million permits: the script", script.seconds, "s")
     yield Figure("5 million permits: the script's memory", script.peak_gb, "GB")
     yield Figure("5 million permits: Lotline", ours.seconds, "s")
@@ -30,7 +33,6 @@ def run(folder: Path) -> Iterator[Figure]:
     gap = np.abs(effects(study) - json.loads(script.value)).max()
     yield Figure("largest gap in effects and errors, in dwellings", gap, at_most=0.01)
 
-    huge = lotline("refresh", dissolved, *OPTIONS)
     yield Figure(
         "zoning dissolved in two: time, as a multiple", huge.seconds / ours.seconds, at_most=2
     )
@@ -43,3 +45,14 @@ def run(folder: Path) -> Iterator[Figure]:
     yield Figure("one analysis changed", lotline("refresh", study, *OPTIONS).seconds, "s")
     (reread,) = json.loads(lotline("sql", study, REREAD, "--format", "json").value)
     yield Figure("one analysis changed: sources read again", reread["n"], at_most=0)
+
+
+def _afresh(study: Path) -> Measured:
+    study.with_suffix(".duckdb").unlink(missing_ok=True)
+    return lotline("refresh", study, *OPTIONS)
+
+
+def _typical(runs: Sequence[Measured]) -> Measured:
+    """The run of median time, with the highest peak of them all."""
+    median = sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+    return replace(median, peak_gb=max(run.peak_gb for run in runs))
