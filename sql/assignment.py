@@ -136,7 +136,7 @@ def placing_notes(db: Warehouse, assignment: str, points: str, areas: str) -> It
     if (outside := total - inside) > _NOTABLE_SHARE * total:
         yield Note(
             f"{outside:,} of the {total:,} rows of '{points}' ({outside / total:.0%}) lie in no "
-            f"area of '{areas}'. Add the missing areas, or leave the rows out with `where`."
+            f"area of '{areas}'. Unless that is meant, add the missing areas."
         )
 
 
