@@ -15,6 +15,7 @@ from reports.blocks import Section, Table
 from reports.charts import STYLE
 from reports.identity import identity
 from reports.stored import Stored, stored_analyses
+from sql.views import declared_views
 from storage.atomic import replacing
 from storage.crs import WorkingCrs, parse_crs
 from storage.meta import NOTES, RUNS, SOURCES
@@ -57,13 +58,15 @@ def render(db: Warehouse) -> str:
         FROM {SOURCES.path} ORDER BY source
         """
     )
-    working = WorkingCrs.of(db)
+    working, inherited = WorkingCrs.of(db), _inherited_warnings(db)
     return templates.get_template("report.html").render(
         run=db.frame(f"FROM {RUNS.path} ORDER BY run_id DESC LIMIT 1").iloc[0],
         identity=identity(db),
         description=db.get_property("description"),
         crs=parse_crs(working.crs).name if working else None,
-        chapters=[_chapter(stored) for stored in stored_analyses(db)],
+        chapters=[
+            _chapter(stored, inherited.get(stored.name, [])) for stored in stored_analyses(db)
+        ],
         sources=Table.of(sources, "Every row is loaded, filtered out by the study, or rejected."),
         notes=db.rows(
             f"SELECT step, level, message FROM {NOTES.path} WHERE NOT prefix(step, 'analysis.') "
@@ -77,11 +80,29 @@ def _coded(text: str) -> Markup:
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
-def _chapter(stored: Stored) -> Chapter:
+def _inherited_warnings(db: Warehouse) -> dict[str, list[str]]:
+    """For each analysis, the warnings of the steps that it rests on."""
+    (provenance,) = (view for view in declared_views() if view.name == "provenance")
+    return dict(
+        db.rows(
+            f"""
+            SELECT analysis, list('`' || step || '`: ' || message ORDER BY step, notes.rowid)
+            FROM (
+                SELECT DISTINCT analysis, step FROM ({provenance.query})
+                WHERE is_current AND depth > 0
+            )
+            JOIN {NOTES.path} notes USING (step)
+            WHERE level = 'warning' GROUP BY analysis
+            """
+        )
+    )
+
+
+def _chapter(stored: Stored, inherited: list[str]) -> Chapter:
     notes: dict[str, list[str]] = {"warning": [], "info": []}
     for spec, level, message in stored.notes.fillna("main").itertuples(index=False):
         notes[level].append(message if spec == "main" else f"{spec}: {message}")
-    notes["warning"] += [f"`{step}`: {message}" for step, message in stored.inherited_warnings]
+    notes["warning"] += inherited
     headers = {"spec": "Spec", "reason": "Reason", "count": "Count"}
     exclusions = Table.of(stored.exclusions.rename(columns=headers), "What was left out.")
     return Chapter(stored, _section(stored), notes["warning"], notes["info"], exclusions)

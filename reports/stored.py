@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from reports.prose import number
-from sql.views import declared_views
 from storage.engine import qualified, quote
 from storage.meta import ANALYSES, ESTIMATES, EXCLUSIONS, NOTES, STEPS
 from storage.warehouse import Warehouse
@@ -87,22 +86,6 @@ class Stored:
     def notes(self) -> pd.DataFrame:
         return self.db.frame(
             f"SELECT spec, level, message FROM {NOTES.path} WHERE step = ?", f"analysis.{self.name}"
-        )
-
-    @property
-    def inherited_warnings(self) -> list[tuple[str, str]]:
-        """The step and message of each warning on the steps that it rests on."""
-        (provenance,) = (view for view in declared_views() if view.name == "provenance")
-        return self.db.rows(
-            f"""
-            SELECT step, message FROM {NOTES.path}
-            WHERE level = 'warning' AND step IN (
-                SELECT step FROM ({provenance.query})
-                WHERE is_current AND depth > 0 AND analysis = ?
-            )
-            ORDER BY step
-            """,
-            self.name,
         )
 
     @property

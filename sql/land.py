@@ -78,12 +78,14 @@ def by_filters(
 def unmatched_values(db: Warehouse, zones: str, key: str, condition: str) -> Iterator[Note]:
     """Warn of each text in a filter that no zone has, as a slip puts land on the wrong side."""
     table = engine.table(db, zones)
-    texts = {name.lower(): table[name] for name in table.columns if table[name].type().is_string()}
-    for name, value in sorted(check_expression(condition).compared):
-        if name in texts and not engine.scalar(db, (texts[name] == value).any()):
-            present = engine.fetch(db, texts[name].as_table().drop_null().distinct()).iloc[:, 0]
+    texts = {name.lower(): name for name in table.columns if table[name].type().is_string()}
+    compared = check_expression(condition).compared
+    for name in sorted(texts.keys() & {name for name, _ in compared}):
+        column = texts[name]
+        present = set(engine.fetch(db, table.select(column).drop_null().distinct())[column])
+        for value in sorted({value for other, value in compared if other == name} - present):
             yield Note(
-                f"`{key}` names '{value}', which no zone has as its `{texts[name].get_name()}`. "
+                f"`{key}` names '{value}', which no zone has as its `{column}`. "
                 f"{suggest(value, sorted(present))}"
             )
 

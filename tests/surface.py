@@ -92,10 +92,9 @@ def _commands():
 
 
 def _study_file():
-    methods = {f"analyses.{method}": find_method(method) for method in method_names()}
-    for path, block in (
-        {"study": Heading, "sources": Source, "policies": Policy} | methods
-    ).items():
+    blocks = {"study": Heading, "sources": Source, "policies": Policy}
+    blocks |= {f"analyses.{method}": find_method(method) for method in method_names()}
+    for path, block in blocks.items():
         yield from _keys(path, block)
     for kind in KINDS.values():
         yield (

@@ -72,7 +72,7 @@ def feature_border(
     needs, sliver_m = {"features": features, **_land_needs(plan, areas, tracing)}, tracing.sliver_m
 
     def divide(db: Warehouse) -> Derived:
-        discs = np.array([borders.within(_shapes(db, features), radius_m)])
+        discs = np.array([borders.within(engine.shapes(db, features.table), radius_m)])
         land = _dry_land(db, needs, max(tracing.gap_m, sliver_m))
         return Derived(borders.divide(land, discs, None, 0, sliver_m).rows)
 
@@ -90,7 +90,7 @@ def bands(
     """`bands`: polygons at (band, treated, low_m, high_m) from a border or features."""
 
     def build(db: Warehouse) -> Derived:
-        return Derived(borders.bands(_shapes(db, origin), _sides(db, sides), wanted))
+        return Derived(borders.bands(engine.shapes(db, origin.table), _sides(db, sides), wanted))
 
     needs = {"origin": origin, "sides": sides}
     return {"bands": derive(BANDS, [name], build, needs, {"bands": [*map(list, wanted)]})}
@@ -102,7 +102,7 @@ def sale_distances(
     """`distances` from a border; or, given the treated radius, from features."""
 
     def build(db: Warehouse) -> Derived:
-        given = db, sales.table, assignment.table, _shapes(db, origin)
+        given = db, sales.table, assignment.table, engine.shapes(db, origin.table)
         if radius_m is None:
             return Derived(distances.from_border(*given))
         return Derived(distances.from_features(*given, radius_m))
@@ -134,7 +134,7 @@ def heterogeneity_index(
         rows = used(db)
         rows = rows.filter(rows.date < before) if before else rows
         rows = rows.mutate(value=rows.price / rows.floor_area if wanted.per_area else rows.price)
-        points = borders.points_along(_shapes(db, border), spacing_m)
+        points = borders.points_along(engine.shapes(db, border.table), spacing_m)
         return Derived(heterogeneity.price_gaps(db, points, rows, radius_m))
 
     def find_index(db: Warehouse) -> Derived:
@@ -161,12 +161,10 @@ def _land_needs(plan: Plan, areas: Step, tracing: Tracing) -> dict[str, Step]:
 
 
 def _dry_land(db: Warehouse, needs: Mapping[str, Step], gap_m: float) -> shapely.Geometry:
-    water = _shapes(db, needs["water"]) if "water" in needs else np.array([], dtype=object)
-    return borders.dry_land(_shapes(db, needs["areas"]), water, gap_m)
-
-
-def _shapes(db: Warehouse, step: Step) -> Shapes:
-    return engine.shapes(db, step.table)
+    water = (
+        engine.shapes(db, needs["water"].table) if "water" in needs else np.array([], dtype=object)
+    )
+    return borders.dry_land(engine.shapes(db, needs["areas"].table), water, gap_m)
 
 
 def _sides(db: Warehouse, step: Step) -> Sides:

@@ -21,7 +21,7 @@ class Places:
         return at
 
     def values(self, name: str, given: ArrayLike) -> Floats:
-        values = floats(name, given)
+        values = floats(name, given, copy=False)
         if values.shape not in ((), (len(self.ids),)):
             raise InputError(
                 f"`{name}` has shape {values.shape}, and there are {len(self.ids):,} places. "

@@ -177,7 +177,7 @@ def _checked(
     origin: ArrayLike, destination: ArrayLike, minutes: ArrayLike, workers: ArrayLike, areas: int
 ) -> _Reports:
     given = {"origin": origin, "destination": destination, "minutes": minutes, "workers": workers}
-    columns = [floats(name, values) for name, values in given.items()]
+    columns = [floats(name, values, copy=False) for name, values in given.items()]
     if len({c.shape for c in columns if c.ndim}) != 1 or max(c.ndim for c in columns) > 1:
         raise InputError(f"{listing(given)} must be lists of one length.")
     i, j, times, people = np.broadcast_arrays(*columns)
