@@ -199,9 +199,9 @@ class PermitEventStudy(Analysis):
             first, last = (self.calendar.label(window[end]) for end in (0, -1))
             began = f", and the policy's date is {self.date}" if self.date else ""
             raise InputError(
-                f"The permits run from {first} to {last}, but the reference period is "
+                f"The periods studied run from {first} to {last}, but the reference period is "
                 f"{self.reference}{began}. The reference needs a period on each side of it. "
-                "Correct `date` or `reference`, or set a finer `frequency`."
+                "Correct `date`, `reference` or `window`, or set a finer `frequency`."
             )
 
     # Estimating

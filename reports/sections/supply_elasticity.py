@@ -59,14 +59,12 @@ def _elasticities(E: pd.DataFrame, regions: pd.DataFrame, T: int) -> Iterator[Bl
 def _prices(stored: Stored) -> Iterator[Block]:
     by_horizon, long_run = (stored.term(t + "price_coefficient") for t in ("", "long_run_"))
     if len(by_horizon):
-        figure, axes = charts.chart(
-            "Horizon of the elasticity (quarters)", "Price growth (log points)"
-        )
+        figure, axes = charts.chart("Horizon of the elasticity (quarters)", "Growth in log price")
         charts.zero_line(axes)
         for episode, rows in by_horizon.sort_values("step").groupby("spec"):
             steps = rows.step.to_numpy(float)
-            (line,) = axes.plot(steps, 100 * rows.estimate, ".-", markersize=3, label=episode)
-            charts.band(axes, steps, rows, line.get_color(), times=100)
+            (line,) = axes.plot(steps, rows.estimate, ".-", markersize=3, label=episode)
+            charts.band(axes, steps, rows, line.get_color())
         charts.legend(figure, 3)
         yield Figure.of(
             figure,
