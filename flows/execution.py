@@ -16,7 +16,7 @@ from flows.ledger import record_success
 from flows.runners import Runner, Solved
 from flows.steps import AnalysisStep, BuildStep, LoadStep, Outcome, Step
 from flows.summary import StepResult
-from storage.errors import InputError, LotlineError, ReadError
+from storage.errors import InputError, LotlineError, ReadError, heeding_interrupts
 from storage.files import digest_files
 from storage.publishing import is_write_failure
 from storage.results import write_findings
@@ -82,7 +82,8 @@ class Execution:
 
     def _gather(self, step: AnalysisStep) -> object:
         try:
-            return step.gather(self.db)
+            with heeding_interrupts():
+                return step.gather(self.db)
         except Exception as error:
             return self.runner.run(step.name, partial(_fail, error))  # so that its task shows it
 
@@ -130,7 +131,8 @@ class Execution:
     @contextmanager
     def _containing_failure(self, step: Step) -> Iterator[None]:
         try:
-            yield
+            with heeding_interrupts():
+                yield
         except Exception as error:
             if is_write_failure(error):
                 raise

@@ -1,13 +1,12 @@
 """Working with a published warehouse."""
 
-from contextlib import closing
 from pathlib import Path
 
 from flows.outputs import require_expendable
 from flows.refresh import report_path
 from flows.study_file import AnyPath, warehouse_of
 from storage import pruning
-from storage.engine import Connection
+from storage.engine import Connection, owning
 from storage.publishing import open_published, published
 from storage.warehouse import Warehouse
 
@@ -42,7 +41,7 @@ def export(
     from storage import exporting
 
     target = Path(file).expanduser()
-    with closing(connect(study_or_warehouse)) as con:
+    with owning(connect(study_or_warehouse)) as con:
         require_expendable(target, study_or_warehouse, db := Warehouse(con))
         exporting.export(db, table, target, crs)
     return target

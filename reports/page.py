@@ -18,6 +18,7 @@ from reports.stored import Stored, stored_analyses
 from sql.views import declared_views
 from storage.atomic import replacing
 from storage.crs import WorkingCrs, parse_crs
+from storage.errors import heeding_interrupts
 from storage.meta import NOTES, RUNS, SOURCES
 from storage.publishing import published
 from storage.warehouse import Warehouse
@@ -112,7 +113,7 @@ def _section(stored: Stored) -> Section:
     if stored.run_id is None:
         return Section("No results", "This analysis has no results yet.")
     try:
-        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        with heeding_interrupts(), matplotlib.rc_context(STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from font")
             section: Section = import_module(f"reports.sections.{stored.method}").section(stored)
     except Exception:

@@ -1,6 +1,8 @@
 """DuckDB connections that never use the network, and the quoting of names and values."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from importlib.resources import files
 from pathlib import Path
 
@@ -71,6 +73,26 @@ def open_database(
         con.close()
         raise
     return con
+
+
+@contextmanager
+def halting(con: Connection) -> Iterator[None]:
+    """If the block raises, stop any query that it has left running.
+
+    Ctrl-C leaves one in DuckDB's threads, and the next statement, or closing, would wait for it.
+    """
+    try:
+        yield
+    except BaseException:
+        con.interrupt()
+        raise
+
+
+@contextmanager
+def owning(con: Connection) -> Iterator[Connection]:
+    """Close the connection at the end of the block, at once if that is interrupted."""
+    with closing(con), halting(con):
+        yield con
 
 
 def _load_spatial(con: Connection) -> None:

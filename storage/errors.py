@@ -44,6 +44,23 @@ def naming(what: str | None) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def heeding_interrupts() -> Iterator[None]:
+    """Raise Ctrl-C, or Prefect's cancelling of a run, as itself.
+
+    DuckDB wraps one that comes during a query in a `RuntimeError`, which passes for a failure.
+    """
+    try:
+        yield
+    except Exception as error:
+        cause: BaseException | None = error
+        while isinstance(cause, Exception):
+            cause = cause.__cause__
+        if cause is None:
+            raise
+        raise cause from None
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to `name`, or else lists them."""
     by_case = {option.casefold(): option for option in known}

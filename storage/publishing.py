@@ -9,13 +9,13 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import duckdb
 from filelock import FileLock, Timeout
 
-from storage.engine import CATALOG, Connection, explain, literal, open_database
+from storage.engine import CATALOG, Connection, explain, literal, open_database, owning
 from storage.errors import InputError, WarehouseError
 from storage.meta import RUNS
 from storage.migrations import migrate, require_known_format
@@ -55,7 +55,7 @@ def open_published(path: Path, *, spatial: bool = True) -> Connection:
 @contextmanager
 def published(path: Path, *, spatial: bool = False) -> Iterator[Warehouse]:
     """`open_published`, for the length of a block. Loading the spatial extension takes a while."""
-    with closing(open_published(path, spatial=spatial)) as con:
+    with owning(open_published(path, spatial=spatial)) as con:
         yield Warehouse(con)
 
 
@@ -64,7 +64,7 @@ def throwaway(memory_limit: str | None = None) -> Iterator[Warehouse]:
     """An empty warehouse that is gone at the end of the block."""
     with tempfile.TemporaryDirectory(prefix="lotline-") as folder:
         db = open_draft(Path(folder), memory_limit)
-        with closing(db.con):
+        with owning(db.con):
             yield db
 
 
@@ -110,7 +110,7 @@ def staged(path: Path, memory_limit: str | None = None) -> Iterator[Warehouse]:
             before = None
 
         db = open_draft(folder, memory_limit)
-        with closing(db.con):
+        with owning(db.con):
             yield db
             db.con.execute(f"CHECKPOINT {CATALOG}")  # closing would hide a failed write
 
@@ -164,7 +164,7 @@ def _recover_log(path: Path) -> None:
         )
     open_published(path).close()  # refuses a live writer, or a newer format
     try:
-        with closing(open_database(path)) as con:
+        with owning(open_database(path)) as con:
             con.execute(f"CHECKPOINT {CATALOG}")
     except duckdb.Error as error:
         raise WarehouseError(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from storage.engine import CATALOG, ROW_GROUP, Connection, literal, qualified, quote
+from storage.engine import CATALOG, ROW_GROUP, Connection, halting, literal, qualified, quote
 from storage.errors import WarehouseError
 from storage.meta import PROPERTIES
 from storage.tables import Column, Table
@@ -192,7 +192,8 @@ class Warehouse:
     def transaction(self) -> Iterator[None]:
         self.con.begin()
         try:
-            yield
+            with halting(self.con):
+                yield
         except BaseException as error:
             if not isinstance(error, duckdb.FatalException):
                 self.con.rollback()

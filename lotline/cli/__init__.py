@@ -10,7 +10,7 @@ import sys
 import typer
 
 from lotline.cli import querying, running, starting
-from storage.errors import LotlineError
+from storage.errors import LotlineError, heeding_interrupts
 
 app = typer.Typer(
     name="lotline",
@@ -48,7 +48,10 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks a character
     try:
-        app()
+        with heeding_interrupts():
+            app()
+    except KeyboardInterrupt:
+        sys.exit(130)
     except LotlineError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)

@@ -1,7 +1,6 @@
 """Commands on a published warehouse."""
 
 import sys
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -112,8 +111,9 @@ def prune(
 
 def _print_query(study: Path, query: str, form: Format) -> None:
     from lotline.cli.queries import answer
+    from storage.engine import owning
 
-    with closing(lotline.connect(study)) as con, answer(con, query) as (names, rows):
+    with owning(lotline.connect(study)) as con, answer(con, query) as (names, rows):
         if names == ["explain_key", "explain_value"] and form is Format.TABLE:
             print(*(plan for _, plan in rows), sep="\n")
         elif names:

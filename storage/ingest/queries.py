@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import permutations
 
-from storage.engine import CATALOG, quote
+from storage.engine import CATALOG, halting, quote
 from storage.guard import Checked, check_query, user_sql
 from storage.notes import Note
 from storage.readers.sheet import Sheet, column_names, store
@@ -25,7 +25,7 @@ def run_query(db: Warehouse, query: str, missing: Sequence[str]) -> Sheet:
         notes.append(Note(f"restored the leading zeros of {source}.{column}.", "info"))
     db.con.execute(f"USE {CATALOG}.source")
     try:
-        with user_sql("its query"):
+        with user_sql("its query"), halting(db.con):
             given = list(db.columns(sql))
             # The upstream sources' own row numbers and file names would only mislead here.
             kept = [
