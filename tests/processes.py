@@ -41,6 +41,11 @@ def running(log, *arguments, **options):
         process.wait()
 
 
+def heed_ctrl_c():
+    """Jobs that a shell puts in the background ignore it, and pass that on to their children."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def eventually(find, *alive, unready=()):
     """The first true value of `find()`. Gives up if one of the `alive` processes ends."""
     deadline = time.monotonic() + PATIENCE_S

@@ -34,10 +34,12 @@ def serve(
     if "PREFECT_LOGGING_LEVEL" not in os.environ:  # each run's process prints its outcome instead
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
 
+    from prefect.runner import Runner
     from prefect.types.entrypoint import EntrypointType
 
     from flows.orchestration.artifact import slug
     from flows.orchestration.flow import refresh_study
+    from flows.orchestration.stopping import run_until_stopped
 
     # Two studies of one name must not take over each other's deployment.
     name = f"{slug(file.name)}-{digest(file.path.resolve())[:6]}"
@@ -45,20 +47,21 @@ def serve(
         on_completion=[_announce], on_failure=[_announce], on_crashed=[_announce]
     )
     with prefect_api(schedules=True):
-        log.info(
-            "Serving %s as %s/%s, at '%s' (%s). Ctrl-C stops it.",
-            *(file.path, announced.name, name, cron, timezone),
-        )
-        announced.serve(
+        runner = Runner(name, limit=1, pause_on_shutdown=True)
+        runner.add_flow(
+            announced,
             name,
             schedule=schedule,
             parameters={"study": str(file.path), "report": report, "dask": dask},
             description=f"Refreshes {file.path}.",
-            limit=1,
-            global_limit=1,
-            print_starting_message=False,
+            concurrency_limit=1,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
+        log.info(
+            "Serving %s as %s/%s, at '%s' (%s). Ctrl-C stops it.",
+            *(file.path, announced.name, name, cron, timezone),
+        )
+        run_until_stopped(runner)
 
 
 def _schedule(cron: str, timezone: str) -> Any:

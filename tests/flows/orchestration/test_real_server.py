@@ -4,6 +4,7 @@ Prefect is imported late, once the session has given it a home of its own.
 """
 
 import os
+import select
 import shutil
 import signal
 import socket
@@ -20,7 +21,7 @@ import pytest
 
 import lotline
 from flows import retries, sources
-from tests.processes import PATIENCE_S, eventually, free_port, running
+from tests.processes import PATIENCE_S, eventually, free_port, heed_ctrl_c, running
 from tests.support import ROOT
 from tests.town import SECOND, SOURCES, STUDY, UNIDENTIFIED, add_permit, write_town
 
@@ -232,6 +233,28 @@ def test_serve_publishes_a_changed_file_on_its_schedule(server, tmp_path):
     assert town.value("SELECT count(*) FROM source.permits") == 129
     (stopped,) = server.post("deployments/filter", deployments=mine)
     assert stopped["paused"] or not stopped["schedules"][0]["active"]
+
+
+def test_ctrl_c_cancels_the_run_that_serve_has_under_way(server, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}/permits.csv"
+        study = SOURCES.replace("permits.csv", url).replace('"town"', '"stalled"')
+        town, log = write_town(tmp_path, study), tmp_path / "log"
+        serve = ("lotline", "serve", town.study, "--cron", "0 5 29 2 *")
+        env = server.env | {"no_proxy": "127.0.0.1"}
+        with running(log, *serve, cwd=server.home, env=env, preexec_fn=heed_ctrl_c) as process:
+            mine = {"deployments": {"name": {"like_": "stalled-"}}}
+            (deployment,) = eventually(lambda: server.post("deployments/filter", **mine), process)
+            run = server.post(f"deployments/{deployment['id']}/create_flow_run")
+            eventually(lambda: select.select([silent], [], [], 0)[0], process)
+            os.killpg(process.pid, signal.SIGINT)
+            assert process.wait(PATIENCE_S) == 130
+            assert "Traceback" not in log.read_text()
+
+    (ended,) = server.post("flow_runs/filter", flow_runs={"id": {"any_": [run["id"]]}})
+    assert ended["state_type"] == "CANCELLED"
+    assert server.post("deployments/filter", **mine)[0]["paused"]
+    assert list(tmp_path.glob("*.duckdb")) == []
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ import pytest
 import lotline
 from flows import orchestration
 from flows.orchestration.serving import serve
-from tests.processes import PATIENCE_S, eventually, running
+from tests.processes import PATIENCE_S, eventually, heed_ctrl_c, running
 from tests.town import SOURCES, STUDY, UNIDENTIFIED, write_town
 
 
@@ -67,9 +67,7 @@ def test_a_refresh_prints_only_its_own_words_and_leaves_nothing(tmp_path, scratc
 def test_the_server_ends_with_a_refresh_that_is_stopped(tmp_path, scratch, how):
     town, log = write_town(tmp_path / "town", SOURCES), tmp_path / "log"
     env = os.environ | {"TMPDIR": str(scratch)}
-    with running(
-        log, "lotline", "refresh", town.study, env=env, preexec_fn=_heed_ctrl_c
-    ) as process:
+    with running(log, "lotline", "refresh", town.study, env=env, preexec_fn=heed_ctrl_c) as process:
         server = server_of(process)
         eventually(lambda: "Starting a temporary" in log.read_text(), process)
         process.send_signal(how)
@@ -79,21 +77,43 @@ def test_the_server_ends_with_a_refresh_that_is_stopped(tmp_path, scratch, how):
     assert list(scratch.iterdir()) == []
 
 
-def _heed_ctrl_c():
-    """Jobs that a shell puts in the background ignore it, and pass that on to their children."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+PAUSES = """
+import atexit, os, pathlib, sys, time
+
+def pause(name):
+    mark = pathlib.Path(__file__).with_name(name)
+    mark.write_text(str(os.getpid()))
+    while mark.exists():
+        time.sleep(0.05)
+
+if "--multiprocessing-fork" in sys.argv:
+    pause("starting")
+    atexit.register(pause, "ending")
+"""
+"""A `sitecustomize` that holds a run's process at either end of its life, until its mark goes."""
 
 
-def test_serve_needs_no_server_of_the_users(tmp_path, scratch):
+def test_serve_needs_no_server_and_keeps_ctrl_c_from_its_runs(tmp_path, scratch):
     town, log = write_town(tmp_path / "town", SOURCES), tmp_path / "log"
+    (tmp_path / "sitecustomize.py").write_text(PAUSES)
+    starting, ending = tmp_path / "starting", tmp_path / "ending"
     env = os.environ | {"TMPDIR": str(scratch), "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    env |= {"PYTHONPATH": str(tmp_path)}
     command = ("lotline", "serve", town.study, "--cron", "* * * * * */10", "--no-report")
-    with running(log, *command, env=env, preexec_fn=_heed_ctrl_c) as process:
+    with running(log, *command, env=env, preexec_fn=heed_ctrl_c) as process:
         server = server_of(process)
-        eventually(lambda: "Completed. Published run 1" in log.read_text(), process)
+        run = psutil.Process(int(eventually(starting.read_text, process, unready=[OSError])))
+        run.send_signal(signal.SIGINT)
+        starting.unlink()
+        eventually(lambda: ending.exists() or has_ended(run), process)
+        assert "Completed. Published run 1" in log.read_text()
+
         os.killpg(process.pid, signal.SIGINT)  # as a terminal does
-        process.wait(PATIENCE_S)
+        eventually(lambda: "Stopping" in log.read_text(), process)
+        ending.unlink()
+        assert process.wait(PATIENCE_S) == 130
         assert "Traceback" not in log.read_text()
+        assert has_ended(run)
     assert has_ended(server)
     assert town.value("SELECT count(*) FROM source.permits") == 128
 
