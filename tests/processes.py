@@ -8,6 +8,8 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 
+import psutil
+
 PATIENCE_S = 400
 """Only a failing test waits this long, so it can allow for a heavily loaded machine."""
 
@@ -44,6 +46,13 @@ def running(log, *arguments, **options):
 def heed_ctrl_c():
     """Jobs that a shell puts in the background ignore it, and pass that on to their children."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def has_ended(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def eventually(find, *alive, unready=()):

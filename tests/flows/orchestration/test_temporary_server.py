@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import psutil
@@ -14,7 +15,7 @@ import pytest
 import lotline
 from flows import orchestration
 from flows.orchestration.serving import serve
-from tests.processes import PATIENCE_S, eventually, heed_ctrl_c, running
+from tests.processes import PATIENCE_S, eventually, has_ended, heed_ctrl_c, running
 from tests.town import SOURCES, STUDY, UNIDENTIFIED, write_town
 
 
@@ -39,13 +40,6 @@ def server_of(process):
     return eventually(find, process, unready=[psutil.Error])[0]
 
 
-def has_ended(process):
-    try:
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
 def test_a_refresh_prints_only_its_own_words_and_leaves_nothing(tmp_path, scratch, deaf_port):
     town, log = write_town(tmp_path / "town", STUDY + UNIDENTIFIED), tmp_path / "log"
     env = {name: value for name, value in os.environ.items() if name.lower() != "no_proxy"}
@@ -63,15 +57,21 @@ def test_a_refresh_prints_only_its_own_words_and_leaves_nothing(tmp_path, scratc
     assert (town.folder / "report.html").is_file()
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_the_server_ends_with_a_refresh_that_is_stopped(tmp_path, scratch, how):
+@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_the_server_ends_with_a_refresh_that_is_stopped(tmp_path, scratch, how, status):
     town, log = write_town(tmp_path / "town", SOURCES), tmp_path / "log"
     env = os.environ | {"TMPDIR": str(scratch)}
     with running(log, "lotline", "refresh", town.study, env=env, preexec_fn=heed_ctrl_c) as process:
         server = server_of(process)
-        eventually(lambda: "Starting a temporary" in log.read_text(), process)
-        process.send_signal(how)
-        assert process.wait(PATIENCE_S) != 0
+        server.suspend()  # so that the signal finds the refresh waiting for its first answer
+        try:
+            calls = psutil.Process(process.pid).net_connections
+            eventually(lambda: any(call.raddr for call in calls()), process)
+            process.send_signal(how)
+            assert process.wait(PATIENCE_S) == status
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                server.resume()
         eventually(lambda: has_ended(server))
         assert "Traceback" not in log.read_text()
     assert list(scratch.iterdir()) == []
