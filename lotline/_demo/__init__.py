@@ -2,7 +2,6 @@
 
 import pkgutil
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from importlib import import_module
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from lotline._demo import chapters
 from lotline._demo.chapter import Chapter, Truth
 from lotline._demo.city import build_city
 from lotline._warehouse import connect
+from storage.engine import owning
 from storage.errors import InputError
 
 COMPARISON = ("analysis", "spec", "term", "period", "estimate", "ci_low", "ci_high", "planted")
@@ -43,7 +43,7 @@ def write_demo(
 
 def compare(study: Path, truths: Sequence[Truth]) -> Iterator[tuple[object, ...]]:
     """A row of `COMPARISON` for each truth."""
-    with closing(connect(study)) as con:
+    with owning(connect(study)) as con:
         for truth in truths:
             key = (truth.analysis, truth.spec, truth.term, truth.period)
             (found,) = con.execute(
