@@ -48,6 +48,15 @@ def heed_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
+def children_of(process, word):
+    """Those that have the word in their command line."""
+    return [
+        child
+        for child in psutil.process_iter(["ppid", "cmdline"], ad_value=())
+        if child.info["ppid"] == process.pid and word in " ".join(child.info["cmdline"])
+    ]
+
+
 def has_ended(process):
     try:
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE

@@ -17,12 +17,19 @@ from pathlib import Path
 
 import httpx
 import pandas as pd
-import psutil
 import pytest
 
 import lotline
 from flows import retries, sources
-from tests.processes import PATIENCE_S, eventually, free_port, has_ended, heed_ctrl_c, running
+from tests.processes import (
+    PATIENCE_S,
+    children_of,
+    eventually,
+    free_port,
+    has_ended,
+    heed_ctrl_c,
+    running,
+)
 from tests.support import ROOT
 from tests.town import SECOND, SOURCES, STUDY, UNIDENTIFIED, add_permit, write_town
 
@@ -224,7 +231,7 @@ def test_serve_publishes_a_changed_file_on_its_schedule(server, tmp_path):
         eventually(lambda: "Completed. Published run 2" in log.read_text(), process)
         mine = {"name": {"like_": "town-"}}
         (deployment,) = server.post("deployments/filter", deployments=mine)
-        runs = _runs_of(process)
+        runs = children_of(process, "--multiprocessing-fork")
         eventually(lambda: all(map(has_ended, runs)), process)
         process.send_signal(signal.SIGTERM)
         assert process.wait(PATIENCE_S) == 0
@@ -236,14 +243,6 @@ def test_serve_publishes_a_changed_file_on_its_schedule(server, tmp_path):
     assert town.value("SELECT count(*) FROM source.permits") == 129
     (stopped,) = server.post("deployments/filter", deployments=mine)
     assert stopped["paused"] or not stopped["schedules"][0]["active"]
-
-
-def _runs_of(process):
-    return [
-        child
-        for child in psutil.process_iter(["ppid", "cmdline"], ad_value=())
-        if child.info["ppid"] == process.pid and "--multiprocessing-fork" in child.info["cmdline"]
-    ]
 
 
 def test_ctrl_c_cancels_the_run_that_serve_has_under_way(server, tmp_path):

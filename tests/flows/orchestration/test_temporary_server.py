@@ -15,7 +15,7 @@ import pytest
 import lotline
 from flows import orchestration
 from flows.orchestration.serving import serve
-from tests.processes import PATIENCE_S, eventually, has_ended, heed_ctrl_c, running
+from tests.processes import PATIENCE_S, children_of, eventually, has_ended, heed_ctrl_c, running
 from tests.town import SOURCES, STUDY, UNIDENTIFIED, write_town
 
 
@@ -33,11 +33,7 @@ def deaf_port():
 
 
 def server_of(process):
-    def find():
-        children = psutil.Process(process.pid).children()
-        return [child for child in children if "server_process.py" in " ".join(child.cmdline())]
-
-    return eventually(find, process, unready=[psutil.Error])[0]
+    return eventually(lambda: children_of(process, "server_process.py"), process)[0]
 
 
 def test_a_refresh_prints_only_its_own_words_and_leaves_nothing(tmp_path, scratch, deaf_port):
