@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import log_ndtr
 
-from estimators.least_squares import Block, least_squares
+from estimators.columns import Block
+from estimators.least_squares import least_squares
 from storage.common.arrays import Floats, Mask
 from storage.common.errors import ConvergenceError
 

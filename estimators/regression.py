@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from estimators.least_squares import codes, singletons
+from estimators.columns import codes, singletons
 from storage.common.errors import ConvergenceError, IdentificationError
 
 _POISSON_STEPS = 100

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.spatial import KDTree
 
-from estimators.least_squares import Block, Codes, Solution, dummies, least_squares
+from estimators.columns import Block, Codes, dummies
+from estimators.least_squares import Solution, least_squares
 from storage.common.arrays import Floats
 from storage.common.errors import IdentificationError
 

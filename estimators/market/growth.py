@@ -9,7 +9,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from estimators.least_squares import dummies, least_squares
+from estimators.columns import dummies
+from estimators.least_squares import least_squares
 from models.market.decomposition import Decomposition
 from models.market.equilibrium import solve
 from models.market.market import Market

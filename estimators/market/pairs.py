@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from estimators import tidy
-from estimators.least_squares import codes, dummies
+from estimators.columns import codes, dummies
 from estimators.robust_errors import clustered_slope
 from models.market.decomposition import Decomposition
 from models.market.equations import Nests, demand_slopes, diversion_ratios, supply_slopes

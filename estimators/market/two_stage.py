@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from estimators import tidy
-from estimators.least_squares import codes, dummies, least_squares
+from estimators.columns import codes, dummies
+from estimators.least_squares import least_squares
 from storage.common.arrays import Floats, Indices, Mask
 from storage.common.errors import IdentificationError
 
@@ -135,7 +136,7 @@ def _without_effects(raw: Floats, present: Mask, trait: Floats | None) -> tuple[
     blocks = [dummies(period), *([] if trait is None else [dummies(period, trait[place])])]
     fit = least_squares(raw[:, 0], blocks, group := codes(place))
     centred = raw - (dummies(group, 1 / np.bincount(group)[group]).T @ raw)[group]
-    net = centred - fit.design.times(fit.bread @ (fit.design.x.T @ centred))
+    net = centred - fit.design.times(fit.bread @ fit.design.x.products(centred))
     return net, fit.rank + 1, len(raw) - fit.spare_rows
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from estimators.least_squares import codes, dummies, least_squares
+from estimators.columns import codes, dummies
+from estimators.least_squares import least_squares
 from estimators.periods import Calendar
 from estimators.prices.design import is_numeric
 from estimators.prices.did import Sample, treated_by_period

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from estimators.least_squares import Block, codes, dummies
+from estimators.columns import Block, codes, dummies
 from storage.common.arrays import Floats
 from storage.common.errors import InputError, listing, suggest
 
@@ -71,13 +71,19 @@ def polynomial(values: Floats, degree: int) -> Floats:
 
     Raw powers of a lot size differ by twelve orders of magnitude, and are nearly collinear.
     """
-    basis, centred = [np.ones(len(values))], values - values.mean()
-    for _ in range(degree if np.ptp(values) else 0):
-        column = centred * basis[-1]
-        size = column.std()
-        for earlier in basis:
-            column -= np.mean(column * earlier) * earlier
-        if column.std() <= 1e-9 * size or not size:
+    basis, centred = np.ones((degree + 1, len(values))), values - values.mean()
+    found = 1
+    while found <= degree and np.ptp(values):
+        column = np.multiply(centred, basis[found - 1], out=basis[found])
+        size = _length(column)
+        for earlier in basis[:found]:
+            column -= column @ earlier / len(values) * earlier
+        if (remaining := _length(column)) <= 1e-9 * size:
             break  # there are too few distinct values for a higher power
-        basis.append(column / column.std())
-    return np.column_stack(basis[1:]) if len(basis) > 1 else np.empty((len(values), 0))
+        column /= remaining
+        found += 1
+    return basis[1:found].T
+
+
+def _length(column: Floats) -> float:
+    return float(np.sqrt(column @ column / len(column)))

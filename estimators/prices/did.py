@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from estimators.least_squares import Block, Codes, codes, dummies, least_squares, singletons
+from estimators.columns import Block, Codes, codes, dummies, singletons
+from estimators.least_squares import least_squares
 from estimators.periods import Calendar
 from estimators.prices.design import Outcome, aligned, outcome_of, require, trait_columns
 from estimators.prices.effects import Effects, Errors, each, estimate

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from estimators.least_squares import Codes, codes, dummies
+from estimators.columns import Codes, codes, dummies
 from estimators.verdicts.placebos import rolled_maps
 from storage.common.arrays import Floats, Mask
 

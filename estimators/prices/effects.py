@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from estimators import robust_errors
+from estimators.columns import Block, Codes, codes
 from estimators.inference import WaldTest, student, wald_test
-from estimators.least_squares import Block, Codes, Solution, codes, least_squares
+from estimators.least_squares import Solution, least_squares
 from estimators.prices.design import require
 from estimators.robust_errors import Kernel
 from storage.common.arrays import Floats

@@ -15,7 +15,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from estimators.least_squares import Block, Codes, Solution, codes, dummies, least_squares
+from estimators.columns import Block, Codes, codes, dummies
+from estimators.least_squares import Solution, least_squares
 from estimators.prices.design import Outcome, aligned, is_log, outcome_of, require, trait_columns
 from storage.common.arrays import Floats, Mask
 
@@ -98,8 +99,8 @@ def _index(
     periods: pd.DataFrame | None,
     unlinked: int,
 ) -> HedonicIndex:
-    typical = np.asarray(fit.design.x.sum(axis=0)) / len(y)
-    gaps = typical - fit.design.means.toarray()
+    typical = fit.design.x.products(np.ones(len(y))) / len(y)
+    gaps = typical - fit.design.means.to_array()
     levels = fit.effects + typical @ fit.coefficients
     errors = _errors(fit, gaps, np.bincount(fit.design.group))
 

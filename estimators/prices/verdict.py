@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from estimators.least_squares import Block, Codes, codes, dummies, least_squares
+from estimators.columns import Block, Codes, Columns, codes, dummies
+from estimators.least_squares import least_squares
 from estimators.periods import QUARTERS
 from estimators.prices.design import is_numeric, trait_columns
 from estimators.prices.did import Sample
@@ -129,13 +130,11 @@ def _net_of(
     fitted_places, group = np.unique(place[untreated], return_inverse=True)
     fit = least_squares(outcomes[untreated, 0], [block[untreated] for block in blocks], group)
     means = dummies(group, 1 / np.bincount(group)[group]).T @ outcomes[untreated]
-    b = fit.bread @ (fit.design.x.T @ (outcomes[untreated] - means[group]))
+    b = fit.bread @ fit.design.x.products(outcomes[untreated] - means[group])
 
     # Along any direction that the fit cannot see, an identified row moves as its place does.
     blind = (fit.blind_spots / fit.scale[:, None]).sum(axis=1) * np.sqrt(len(group))
-    edges = np.cumsum([block.shape[1] for block in blocks])[:-1]
-    parts = np.split(np.column_stack([b, blind]), edges)
-    times_x = sum(block @ part for block, part in zip(blocks, parts, strict=True))
+    times_x = Columns(blocks) @ np.column_stack([b, blind])
     in_place = pd.Series(fit.design.means @ blind, fitted_places).reindex(place).to_numpy()
     return outcomes - times_x[:, :-1], np.abs(times_x[:, -1] - in_place) < 1e-4
 

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from estimators.least_squares import Codes, Solution, codes, dummies, least_squares
+from estimators.columns import Codes, codes, dummies
+from estimators.least_squares import Solution, least_squares
 from estimators.supply.traits import design
 from storage.common.arrays import Floats
 from storage.common.errors import IdentificationError

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from estimators import tidy
+from estimators.columns import Codes, codes
 from estimators.inference import FEW_CLUSTERS
-from estimators.least_squares import Codes, codes
 from estimators.robust_errors import clustered_slope
 from estimators.supply.traits import design
 from storage.common.arrays import Floats

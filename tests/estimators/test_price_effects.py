@@ -9,7 +9,8 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from estimators import robust_errors
-from estimators.least_squares import codes, dummies, least_squares
+from estimators.columns import codes, dummies
+from estimators.least_squares import least_squares
 from estimators.periods import Calendar
 from estimators.prices import did
 from estimators.prices.design import polynomial, trait_columns
