@@ -27,7 +27,9 @@ def rows(term: ArrayLike, estimate: ArrayLike, **fields: ArrayLike | None) -> pd
     given |= {name: value for name, value in fields.items() if value is not None}
     values = np.broadcast_arrays(*(np.atleast_1d(given.get(name, np.nan)) for name in COLUMNS))
     typed = zip(COLUMNS, values, strict=True)
-    return pd.DataFrame({name: pd.array(column, _TYPES[name]) for name, column in typed})
+    return pd.DataFrame(
+        {name: pd.array(column, _TYPES[name]) for name, column in typed}, copy=False
+    )
 
 
 def named(terms: Mapping[str, float | None], **fields: ArrayLike | None) -> pd.DataFrame:

@@ -27,7 +27,8 @@ def check(study: AnyPath) -> dict[str, list[str]]:
     steps = [step for step in plan.steps if not _builds_on_analysis(step)]
     with throwaway(plan.study.memory_limit) as db:
         inputs = find_inputs(file, {}, downloads=db.scratch)
-        execution = Execution(db, Freshness(inputs, {}), DirectRunner())
+        is_limited = bool(plan.study.memory_limit)
+        execution = Execution(db, Freshness(inputs, {}), DirectRunner(), saves_memory=is_limited)
         execution.run([_without_solving(step) for step in steps])
         warnings = db.rows(
             f"SELECT step, list(message ORDER BY rowid) FROM {NOTES.path} "

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,10 @@ from sql import engine
 from sql.areas import outlines
 from sql.division import Division, classes_of, pick
 from sql.land import BEGAN, EXCLUSION, TREATED, ZONE_GROUP
-from storage.common.arrays import Floats, Mask, Shapes
+from storage.common.arrays import Floats, Indices, Mask, Shapes
 from storage.common.errors import InputError
 from storage.common.notes import Note
-from storage.common.parallel import one_ahead
+from storage.common.parallel import one_ahead, together
 from storage.common.tables import ROW_ID, Column, Table
 from storage.warehouse import Warehouse
 
@@ -84,7 +85,7 @@ def assign(
     """One row of `ASSIGNMENT` for each row of `points`, in their order."""
     places = outlines(db, areas)
     ids = pd.Categorical(places.index)
-    edges = db.once(areas, "edges", lambda: Polygons(places.to_numpy()))
+    edges = cache(partial(Polygons, places.to_numpy()))
     land = division.locator(db) if division else None
     holes = Polygons(hole.shapes) if hole else None
     classes = division.classes(db) if division else classes_of([(None, None, None)])
@@ -95,13 +96,23 @@ def assign(
         if snap:
             x, y, moves["snapped_m"] = snap(x, y)
         grid = PointGrid(x, y)
-        area = grid.locate(edges)
-        rows = pick(classes, land(grid, x, y) if land else np.full(len(x), NOWHERE))
+
+        def in_areas() -> Indices:
+            return np.asarray(ids.take(grid.locate(edges()), allow_fill=True).codes)
+
+        # Every policy asks this of the same points, unless it has moved some.
+        question = "area", areas, *batch.row_id.head(1)
+        area, piece = together(
+            in_areas if snap else partial(db.once, points, question, in_areas),
+            partial(land, grid, x, y) if land else partial(np.full, len(x), NOWHERE),
+        )
+        rows = pick(classes, piece)
         if hole and holes:
             is_early = batch.date < pd.Timestamp(hole.before) if hole.before else True
             _leave_out(rows, (grid.locate(holes) != NOWHERE) & is_early, IN_HOLE)
         _leave_out(rows, area == NOWHERE, OUTSIDE_AREAS)
-        return rows.assign(row_id=batch.row_id, area=ids.take(area, allow_fill=True), **moves)
+        named = pd.Categorical.from_codes(area, dtype=ids.dtype, validate=False)
+        return rows.assign(row_id=batch.row_id, area=named, **moves)
 
     source = engine.table(db, points).select("row_id", "x", "y", *["date"] * bool(hole))
     has_control = False
@@ -121,7 +132,7 @@ def placing_notes(db: Warehouse, assignment: str, points: str, areas: str) -> It
         control=(~rows.treated).mean(),
         dated=rows.began.count(),
     )
-    ((total, inside, moved, control, dated),) = db.rows(engine.to_sql(counts))
+    ((total, inside, moved, control, dated),) = engine.rows(db, counts)
     if not dated and 0 < (control or 0) < _SLIVERS:
         yield Note(
             f"Under {_SLIVERS:.0%} of the rows of '{points}' lie on control land, which may be "

@@ -27,7 +27,7 @@ def permit_cells(
         period=kept.period_index - window[0],
     )
     spread = rows.aggregate(x=rows.x.std(how="pop"), y=rows.y.std(how="pop"))
-    ((x_deviation, y_deviation),) = db.rows(engine.to_sql(spread))
+    ((x_deviation, y_deviation),) = engine.rows(db, spread)
     if x_deviation is None:
         raise InputError(
             "No permit in the window lies on treated or control land within the areas. Check the "

@@ -31,7 +31,7 @@ class Coverage:
             f"by_{n}": ((day.day() == 1) & ((day.month() - 1) % n == 0)).all() for n in (12, 3, 1)
         }
         query = day.as_table().aggregate(first=day.min(), last=day.max(), **steps)
-        ((first, last, *fits),) = db.rows(engine.to_sql(query))
+        ((first, last, *fits),) = engine.rows(db, query)
         return cls(
             first, last, next((n for n, fit in zip((12, 3, 1), fits, strict=True) if fit), 0)
         )

@@ -63,7 +63,7 @@ class Division:
 
     def classes(self, db: Warehouse) -> pd.DataFrame:
         """The class of each piece, and then of the rest, so that `NOWHERE` picks the rest."""
-        rows = db.rows(engine.to_sql(self._pieces(db, "began", *_CLASS)))
+        rows = engine.rows(db, self._pieces(db, "began", *_CLASS))
         rest = (False, None, None) if self.rest_is_control else (None, None, NEITHER_SIDE)
         found, days = classes_of([*(row[1:] for row in rows), rest]), [row[0] for row in rows]
         return found.assign(began=np.array([*days, None], "datetime64[s]")) if any(days) else found

@@ -1,22 +1,16 @@
-"""Running Ibis queries on the warehouse.
-
-Queries are built on unbound tables and compiled here. Ibis's own DuckDB backend would try to
-install the spatial extension from the network, and would turn stored geometry into blobs.
-"""
+"""Running Ibis queries on the warehouse."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, TypeAlias
 
 import ibis
-import ibis.expr.operations as ops
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from ibis.backends.sql.compilers.base import SQLGlotCompiler
-from ibis.backends.sql.compilers.duckdb import DuckDBCompiler
 from ibis.backends.sql.datatypes import DuckDBType
 
+from sql.compiling import to_sql
 from storage.common.arrays import Shapes
 from storage.common.tables import Table
 from storage.warehouse import Warehouse, temporary_name
@@ -97,29 +91,13 @@ def cached(db: Warehouse, query: ibis.Table) -> ibis.Table:
     return ibis.table(query.schema(), name=name)
 
 
-def to_sql(query: ibis.Table) -> str:
-    """Compiling takes longer than running a small query, and policies ask the same of different
-    tables. So a query is compiled with blanks for its tables' names, and those are filled in."""
-    blanks = {
-        named: ops.UnboundTable(name=f"\0{number}", schema=named.schema)
-        for number, named in enumerate(query.op().find(ops.UnboundTable))
-    }
-    sql = _compiled(query.op().replace(blanks))
-    for named, blank in blanks.items():
-        path = filter(None, (named.namespace.database, named.name))
-        sql = sql.replace(quote(blank.name), quote(*path))
-    return sql
-
-
-@lru_cache(maxsize=512)
-def _compiled(query: ops.Relation) -> str:
-    tree = SQLGlotCompiler.to_sqlglot(DuckDBCompiler(), query.to_expr())
-    return str(tree.sql("duckdb"))
-
-
 def fetch(db: Warehouse, query: ibis.Table) -> pd.DataFrame:
     """A query's rows, with geometry as Shapely objects."""
     return db.frame(to_sql(query))
+
+
+def rows(db: Warehouse, query: ibis.Table) -> list[tuple[Any, ...]]:
+    return db.rows(to_sql(query))
 
 
 def fetch_many(db: Warehouse, query: ibis.Table) -> pd.DataFrame:

@@ -23,5 +23,5 @@ def windowed(rows: ibis.Table, period: ibis.Value, window: range | None) -> ibis
 
 def exclusions(db: Warehouse, rows: ibis.Table, spec: str = "main") -> list[Exclusion]:
     tally = rows.select("exclusion").drop_null().exclusion.value_counts()
-    found = db.rows(engine.to_sql(tally.order_by("exclusion")))
+    found = engine.rows(db, tally.order_by("exclusion"))
     return [Exclusion(reason, count, spec) for reason, count in found]

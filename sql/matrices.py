@@ -8,6 +8,7 @@ import pandas as pd
 
 from sql import engine
 from sql.commutes import ids_by_end
+from sql.compiling import to_sql
 from storage.common.errors import InputError, listing
 from storage.common.ids import UNMATCHED, positions
 from storage.warehouse import Warehouse
@@ -70,7 +71,7 @@ def as_matrix(
     cells = _numbered(pairs, column, engine.temporary(db, [named[named["at"] != UNMATCHED]]))
 
     matrix, count = np.full((len(ids), len(ids)), np.nan), 0
-    query = engine.to_sql(cells)
+    query = to_sql(cells)
     for batch in db.con.execute(query).to_arrow_reader(_BATCH_ROWS):
         i, j, values = (part.to_numpy() for part in batch.columns)
         matrix[i, j], count = values, count + len(values)

@@ -26,9 +26,7 @@ def without_nominal(db: Warehouse, rows: ibis.Table, sales: str, ratio: float) -
 def _by_year(db: Warehouse, sales: str) -> list[tuple[int, float]]:
     """Each year with its typical price. One that has few prices takes that of all the years."""
     source = engine.table(db, sales)
-    years = sorted(
-        db.rows(engine.to_sql(_typical(source.select("price", year=source.date.year()))))
-    )
+    years = sorted(engine.rows(db, _typical(source.select("price", year=source.date.year()))))
     pooled = None
     if any(prices < _FEW_PRICES for _, _, prices in years):
         pooled = engine.scalar(db, _typical(source.select("price", year=0)).typical.max())

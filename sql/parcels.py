@@ -71,7 +71,7 @@ def outsize_parcels(db: Warehouse, parcels: ibis.Table) -> Iterator[Note]:
     counted = parcels.filter(parcels.treated.notnull())
     sized = counted.mutate(share=counted.area_m2 / counted.area_m2.sum(), count=counted.count())
     large = sized.filter(sized.share > _OUTSIZE_SHARE, sized["count"] >= _MANY_PARCELS)
-    for name, share in db.rows(engine.to_sql(large.select("id", "share").order_by("id"))):
+    for name, share in engine.rows(db, large.select("id", "share").order_by("id")):
         yield Note(
             f"The parcel '{name}' alone is {share:.0%} of the parcel land, and all of it counts "
             "where its centroid lies. If it stands for streets or water, leave it out with `where`."

@@ -85,7 +85,7 @@ def traits(db: Warehouse, sales: str, rows: pd.Series, names: Sequence[str] | No
         kinds = source.aggregate(
             rows=source.count(), **{f"_{n}": source[n].nunique() for n in texts}
         )
-        ((_, *counts),) = db.rows(engine.to_sql(kinds))
+        ((_, *counts),) = engine.rows(db, kinds)
         names = [name for name, count in zip(texts, counts, strict=True) if 1 < count <= _FEW_KINDS]
     if not names:
         return pd.DataFrame(index=rows.index)
@@ -141,7 +141,7 @@ def _control(source: ibis.Table, name: str, key: str = "controls") -> ibis.Value
 def _trimmed(db: Warehouse, rows: ibis.Table, sizes: Sequence[str], trim: float) -> ibis.Table:
     kept, faults = rows.filter(rows.exclusion.isnull()), {}
     query = kept.aggregate(**{name: kept[name].quantile([trim, 1 - trim]) for name in sizes})
-    for name, tails in zip(sizes, db.rows(engine.to_sql(query))[0], strict=True):
+    for name, tails in zip(sizes, engine.rows(db, query)[0], strict=True):
         if tails:
             faults[f"in a trimmed tail of {name.replace('_', ' ')}"] = ~rows[name].between(*tails)
     return excluding(rows, faults)

@@ -101,7 +101,7 @@ def _as_date(db: Warehouse, checked: ibis.Table, zones: ibis.Table) -> ibis.Valu
 
 def _undated(db: Warehouse, kept: ibis.Table, undated: ibis.Value, zones: str) -> list[Note]:
     counts = kept.aggregate(missing=undated.sum(), treated_zones=kept.treated.sum())
-    ((missing, treated),) = db.rows(engine.to_sql(counts))
+    ((missing, treated),) = engine.rows(db, counts)
     if missing == treated:
         raise InputError(f"`date` is missing for all that is treated in {zones}. Check its `sql`.")
     message = (

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from estimators import tidy
@@ -116,7 +117,7 @@ def warnings(spec: Spec, panel: pd.DataFrame, began: date | None) -> Iterator[No
                 f"Only {count} area(s) have permits on {side} land. With so few clusters, the "
                 "intervals are likely to be too narrow."
             )
-    if empty := sorted(set(panel.period) - set(active.period)):
+    if empty := np.setdiff1d(panel.period, active.period).tolist():
         yield Note(
             f"There are no permits at all in {listing(map(spec.calendar.label, empty))}. If that "
             "is a gap in the data, or follows a mistyped date, set `window`."

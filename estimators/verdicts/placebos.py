@@ -46,15 +46,15 @@ def rolled_maps(
     for done in range(0, count, _ROLLS_PER_TURN):
         order = _along_curve(xy, rng.uniform(0, 2 * np.pi))
         ends, in_order = np.cumsum(rows[order]), labels[order]
-        middles = ends - rows[order] / 2
+        middles, rank = ends - rows[order] / 2, np.empty_like(order)
+        rank[order] = np.arange(len(order))
         last_of_run = np.flatnonzero(np.append(in_order[1:] != in_order[:-1], True))
         ends_twice = np.append(ends[last_of_run], ends[-1] + ends[last_of_run])
         labels_twice = np.tile(in_order[last_of_run], 2)
         for offset in rng.uniform(0, ends[-1], min(_ROLLS_PER_TURN, count - done)):
             reached = np.searchsorted(middles + offset, ends_twice, side="right")
-            rolled = np.empty_like(labels)
-            rolled[order] = np.repeat(labels_twice, np.diff(reached, prepend=0))
-            yield rolled
+            reached[1:] -= reached[:-1]
+            yield np.repeat(labels_twice, reached)[rank]
 
 
 def districts(places: Places) -> Indices:

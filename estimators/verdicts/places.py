@@ -88,7 +88,10 @@ class Places:
     def by_epoch(self) -> Self:
         """With the periods from one start to the next as one."""
         firsts = np.union1d(0, self.start[self.ever])
-        totals, counts = (np.add.reduceat(v, firsts, axis=1) for v in (self.totals, self.counts))
+        totals, counts = (
+            np.asfortranarray(np.add.reduceat(v, firsts, axis=1))  # it is read an epoch at a time
+            for v in (self.totals, self.counts)
+        )
         return replace(
             self, start=np.searchsorted(firsts, self.start), totals=totals, counts=counts
         )

@@ -43,7 +43,7 @@ def change_on(cells: Places, start: Indices) -> Jackknifed:
     areas = len(cells.areas)
     side = cells.area + areas * (start == 1)
     sums = np.array([np.bincount(side, period, 2 * areas) for period in cells.totals.T])
-    control_before, before, control_after, after = _less_each(sums.reshape(4, areas).T).T
+    control_before, before, control_after, after = map(_less_each, sums.reshape(4, areas))
     return _log_ratio(after * (before[0] > 0), before * control_after / control_before)
 
 

@@ -13,6 +13,7 @@ import duckdb
 from flows.graph.steps import AnalysisStep, BuildStep, LoadStep, Outcome, Step
 from flows.run.changing import changing_sql
 from flows.run.detect import StepState
+from flows.run.loading import Loaders, loaders
 from flows.run.outcome import StepResult
 from flows.run.record import record_success
 from flows.run.runners import Runner, Solved
@@ -21,6 +22,7 @@ from storage.common.errors import InputError, LotlineError, ReadError, heeding_i
 from storage.common.notes import Note
 from storage.fetching.files import digest_files
 from storage.warehouse import Warehouse
+from storage.warehouse.crs import WorkingCrs
 from storage.warehouse.publishing import is_write_failure
 from storage.warehouse.results import write_findings
 
@@ -33,46 +35,72 @@ class Execution:
     freshness: Freshness
     runner: Runner
     force: bool = False
+    saves_memory: bool = False
+    """Whether to load only one source at a time."""
     results: dict[str, StepResult] = field(default_factory=dict)
-    _solving: dict[str, Callable[[], None]] = field(default_factory=dict)
+    _under_way: dict[str, Callable[[], None]] = field(default_factory=dict)
+    """For each step that has started, what waits for it and records it."""
 
     def run(self, steps: Sequence[Step]) -> None:
         """Run those that have changed. A failure blocks only the steps that need it."""
-        for step in steps:
-            self._collect([need.name for need in step.needs.values()])
-            if not self.force and self.freshness.confirm(step):
-                self.results[step.name] = StepResult(step.name, "skipped")
-            elif cause := self._blocked_by(step):
-                self.results[step.name] = StepResult(step.name, "blocked", cause)
-            else:
-                with self._containing_failure(step):
-                    self._start(step)
-            if not self.runner.is_parallel:
-                self._collect(list(self._solving))
-        self._collect(list(self._solving))
+        with loaders(self.db) as pool:
+            for step in steps:
+                self._collect([need.name for need in step.needs.values()])
+                if not self.force and self.freshness.confirm(step):
+                    self.results[step.name] = StepResult(step.name, "skipped")
+                elif cause := self._blocked_by(step):
+                    self.results[step.name] = StepResult(step.name, "blocked", cause)
+                else:
+                    with self._containing_failure(step):
+                        self._start(step, pool)
+            self._collect(list(self._under_way))
+        for step in steps:  # in their order, whichever ended first
+            self.results[step.name] = self.results.pop(step.name)
 
-    def _start(self, step: Step) -> None:
+    def _start(self, step: Step, pool: Loaders) -> None:
         started = time.perf_counter()
         log.debug("%s", step.name, extra={"working_on": step.name})
         match step:
             case LoadStep():
                 if error := self.freshness.inputs.errors.get(source_of(step) or ""):
                     raise error
-                self._finish(step, self.runner.read(step.name, partial(self._load, step)), started)
+                # Until there is a working CRS, any source might be the one to set it.
+                is_alone = self.saves_memory or WorkingCrs.of(self.db) is None
+                loaded = pool.start(partial(self._read, step, pool))
+                self._defer(step, lambda: self._finish(step, *loaded()), is_alone)
             case BuildStep():
-                outcome = self.runner.run(step.name, partial(step.build, self.db))
-                self._finish(step, outcome, started)
+                with self.db.apart() as db:
+                    outcome = self.runner.run(step.name, partial(step.build, db))
+                self._finish(step, outcome, time.perf_counter() - started)
             case AnalysisStep():
                 wait = self.runner.submit(step.name, step.solve, self._gather(step))
-                gathering_s = time.perf_counter() - started
-                self._solving[step.name] = partial(self._store, step, wait, gathering_s)
+                store = partial(self._store, step, wait, time.perf_counter() - started)
+                self._defer(step, store, not self.runner.is_parallel)
 
-    def _load(self, step: LoadStep) -> Outcome:
+    def _defer(self, step: Step, conclude: Callable[[], None], is_alone: bool) -> None:
+        def contained() -> None:
+            with self._containing_failure(step):
+                conclude()
+
+        self._under_way[step.name] = contained
+        self._collect([step.name] * is_alone)
+
+    def _collect(self, names: Sequence[str]) -> None:
+        for name in names:
+            if conclude := self._under_way.pop(name, None):
+                conclude()
+
+    def _read(self, step: LoadStep, pool: Loaders) -> tuple[Outcome, float]:
+        started = time.perf_counter()
+        outcome = self.runner.read(step.name, partial(self._load, step, pool))
+        return outcome, time.perf_counter() - started
+
+    def _load(self, step: LoadStep, pool: Loaders) -> Outcome:
         inputs, source = self.freshness.inputs, source_of(step) or ""
-        self.db.drop_temporaries()  # those of an attempt that failed
         files, digests = inputs.files.get(source, ()), inputs.digests.get(source, [])
         try:
-            outcome = step.load(self.db, files)
+            with pool.connection() as db:
+                outcome = step.load(db, files)
         except (OSError, duckdb.IOException) as error:
             if is_write_failure(error):
                 raise
@@ -84,26 +112,21 @@ class Execution:
 
     def _gather(self, step: AnalysisStep) -> object:
         try:
-            with heeding_interrupts():
-                return step.gather(self.db)
+            with heeding_interrupts(), self.db.apart() as db:
+                return step.gather(db)
         except Exception as error:
             return self.runner.run(step.name, partial(_fail, error))  # so that its task shows it
 
     def _store(self, step: AnalysisStep, wait: Callable[[], Solved], gathering_s: float) -> None:
-        with self._containing_failure(step):
-            findings, solving_s = wait()
-            started = time.perf_counter() - gathering_s - solving_s
-            with self.db.transaction():
-                tables = write_findings(self.db, step.label, findings)
-                count = sum(len(block) for block in findings.estimates)
-                self._finish(step, Outcome(f"{count:,} estimates", tables, findings.notes), started)
+        findings, solving_s = wait()
+        started = time.perf_counter() - gathering_s - solving_s
+        with self.db.transaction():
+            tables = write_findings(self.db, step.label, findings)
+            count = sum(len(block) for block in findings.estimates)
+            outcome = Outcome(f"{count:,} estimates", tables, findings.notes)
+            self._finish(step, outcome, time.perf_counter() - started)
 
-    def _collect(self, names: Sequence[str]) -> None:
-        for name in names:
-            if store := self._solving.pop(name, None):
-                store()
-
-    def _finish(self, step: Step, outcome: Outcome, started: float) -> None:
+    def _finish(self, step: Step, outcome: Outcome, seconds: float) -> None:
         if changing := changing_sql(step.settings):
             remark = Note(f"Its SQL uses `{changing}`, so it runs at every refresh.", "info")
             outcome = replace(outcome, notes=[*outcome.notes, remark])
@@ -117,7 +140,6 @@ class Execution:
         )
         record_success(self.db, step.name, state, outcome.notes)
         self.freshness.current[step.name] = state
-        seconds = time.perf_counter() - started
         self.results[step.name] = StepResult(step.name, "ran", outcome.message, seconds)
         log.info("%s: %s (%.1f s)", step.name, outcome.message, seconds)
         for note in outcome.notes:
@@ -150,7 +172,6 @@ class Execution:
                 step.name, "failed", message, is_bad_input=isinstance(error, InputError)
             )
             log.info("%s: failed", step.name)
-        self.db.drop_temporaries()
 
 
 def _fail(error: Exception) -> NoReturn:

@@ -39,7 +39,7 @@ def publish(
         before = WorkingCrs.of(db)
         record.retire(db, plan.steps)
         freshness = Freshness(inputs, Published.of(db).steps)
-        execution = Execution(db, freshness, runner, force)
+        execution = Execution(db, freshness, runner, force, bool(study.memory_limit))
 
         execution.run([step for step in chosen if isinstance(step, LoadStep)])
         _require_sources(plan, list(execution.results.values()))

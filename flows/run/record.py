@@ -41,7 +41,10 @@ def retire(db: Warehouse, steps: Sequence[Step]) -> None:
 
 
 def _forget(db: Warehouse, step: str, keep: Sequence[str] = ()) -> None:
-    for table in db.value(f"SELECT tables FROM {meta.STATE.path} WHERE step = ?", step) or ():
+    tables = db.value(f"SELECT tables FROM {meta.STATE.path} WHERE step = ?", step)
+    if tables is None:
+        return
+    for table in tables:
         if table not in keep:
             db.drop(table)
     db.delete(meta.STATE, step=step)

@@ -1,8 +1,12 @@
 """Spreading array work over the cores. PROJ and GEOS let go of the interpreter while they run."""
 
 import os
+import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from operator import call
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,16 +15,24 @@ from numpy.typing import NDArray
 T = TypeVar("T")
 U = TypeVar("U")
 
-_CORES = os.cpu_count() or 1
+CORES = os.cpu_count() or 1
+
+_filters = threading.RLock()
 
 
 def by_chunks(work: Callable[..., U], *arrays: NDArray[Any], at_least: int) -> list[U]:
     """`work` on each of some runs of rows of the arrays, which have `at_least` so many rows."""
-    count = min(len(arrays[0]) // at_least, 4 * _CORES)
+    count = min(len(arrays[0]) // at_least, 4 * CORES)
     if count <= 1:
         return [work(*arrays)]
-    with ThreadPoolExecutor(_CORES) as pool:
+    with ThreadPoolExecutor(CORES) as pool:
         return list(pool.map(work, *(np.array_split(array, count) for array in arrays)))
+
+
+def together(*works: Callable[[], T]) -> list[T]:
+    """The result of each. They must share no shape that one of them prepares."""
+    with ThreadPoolExecutor(CORES) as pool:
+        return list(pool.map(call, works))
 
 
 def one_ahead(work: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
@@ -36,3 +48,10 @@ def one_ahead(work: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
                 yield pending.pop(0).result()
         if pending:
             yield pending.pop().result()
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Ignore warnings. Python's filters are the whole process's, so threads take turns."""
+    with _filters, warnings.catch_warnings(action="ignore"):
+        yield

@@ -3,7 +3,6 @@
 import codecs
 import re
 import shutil
-import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import pyarrow as pa
 
 from storage.common import portable
 from storage.common.errors import InputError, listing, suggest
+from storage.common.parallel import quietly
 from storage.fetching.files import sidecars
 from storage.readers import kml
 from storage.readers.markup import well_formed
@@ -101,7 +101,7 @@ def open_layer(path: Path, source: Source) -> Layer:
     # With no schema to go by, GDAL would guess at GML's types and drop leading zeros.
     pyogrio.set_gdal_config_options({"GML_FIELDTYPES": "ALWAYS_STRING"})
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with quietly():
             if path.suffix == ".kml":
                 return _read_folders(path, source)
             return _read(path, _choose(path, source.layer), encodings)

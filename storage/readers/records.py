@@ -2,7 +2,6 @@
 
 import json
 import struct
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from storage.common.errors import InputError
+from storage.common.parallel import quietly
 from storage.readers.sheet import Sheet, column_names, store_batches, store_columns
 from storage.sources.source import Source
 from storage.warehouse import Warehouse
@@ -68,7 +68,7 @@ def read_stata(db: Warehouse, path: Path, source: Source) -> Sheet:
     import pandas as pd
 
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with quietly():
             frame = pd.read_stata(path, convert_categoricals=False)
     except (ValueError, struct.error, StopIteration) as error:
         raise InputError(

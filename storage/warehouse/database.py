@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -20,8 +19,10 @@ from storage.warehouse.engine import (
     Connection,
     halting,
     literal,
+    owning,
     qualified,
     quote,
+    sibling,
 )
 from storage.warehouse.meta import PROPERTIES
 
@@ -56,7 +57,15 @@ class Warehouse:
     """The refresh under way, if there is one."""
     scratch: Path = Path()
     """A folder that lasts as long as that refresh."""
+    users: Collection[str] | None = None
+    """Its `users_tables`, if they are listed. No one else can add to them while it is open."""
     _known: dict[str, dict[Hashable, Any]] = field(default_factory=dict, repr=False, compare=False)
+
+    @contextmanager
+    def apart(self) -> Iterator[Warehouse]:
+        """Another connection, for one step or one thread. Its temporary tables end with it."""
+        with owning(sibling(self.con)) as con:
+            yield replace(self, con=con)
 
     # Reading
 
@@ -65,10 +74,11 @@ class Warehouse:
 
         One step fills a table and many read it, each of which would otherwise ask again.
         """
-        if question not in self._known.get(path, ()):
-            found = answer()
-            self._known.setdefault(path, {})[question] = found
-        return cast(T, self._known[path][question])
+        if "." not in path:  # a temporary table
+            return answer()
+        if question not in (known := self._known.setdefault(path, {})):
+            known[question] = answer()
+        return cast(T, known[question])
 
     def rows(self, query: str, *parameters: object) -> list[tuple[Any, ...]]:
         return self.con.execute(query, parameters).fetchall()
@@ -108,7 +118,7 @@ class Warehouse:
 
     def is_users(self, path: str) -> bool:
         """Whether a table or view of this name exists that Lotline did not make."""
-        return path.lower() in self._users
+        return path.lower() in (self.users_tables() if self.users is None else self.users)
 
     def own_tables(self) -> set[str]:
         return {
@@ -119,9 +129,7 @@ class Warehouse:
             )
         }
 
-    @cached_property
-    def _users(self) -> set[str]:
-        """No one else can write to a warehouse while it is open, so these are listed once."""
+    def users_tables(self) -> set[str]:
         return {path for path, comment in self.rows(_COMMENTS) if not comment.endswith(MARK)}
 
     # Writing
@@ -176,21 +184,31 @@ class Warehouse:
                 [{"run_id": self.run_id, **given}.get(name) for given in rows for name in names],
             )
 
-    def append(self, table: Table, frame: pd.DataFrame, path: str | None = None) -> None:
-        """Add a frame's rows. Declared columns that it lacks are NULL; others are an error."""
+    def append(
+        self, table: Table, frame: pd.DataFrame, path: str | None = None, **constants: object
+    ) -> None:
+        """Add a frame's rows, each with the constants.
+
+        Other declared columns that it lacks are NULL. One that is not declared is an error.
+        """
         from storage.warehouse.frames import to_arrow
 
         if unknown := set(frame.columns) - set(table.column_names):
             raise ValueError(f"{table.path} declares no columns {sorted(unknown)}")
         if frame.empty:
             return
-        given = [column for column in table.columns if column.name in frame]
+        given = [
+            column
+            for column in table.columns
+            if column.name in frame and column.name not in constants
+        ]
         select = ", ".join(
             f"ST_GeomFromWKB({quote(column.name)}) AS {quote(column.name)}"
             if column.type == "GEOMETRY"
             else quote(column.name)
             for column in given
         )
+        select += "".join(f", {literal(v)} AS {quote(name)}" for name, v in constants.items())
         with self.registered(to_arrow(frame, given)) as rows:
             self.con.execute(
                 f"INSERT INTO {qualified(path or table.path)} BY NAME SELECT {select} FROM {rows}"
@@ -222,14 +240,6 @@ class Warehouse:
                 self.con.rollback()
             raise
         self.con.commit()
-
-    def drop_temporaries(self) -> None:
-        for name, kind in self.rows(
-            "SELECT table_name, table_type FROM information_schema.tables "
-            "WHERE table_catalog = 'temp'"
-        ):
-            self.con.execute(f"DROP {'VIEW' if kind == 'VIEW' else 'TABLE'} temp.{quote(name)}")
-            self._known.pop(name, None)
 
     def _claim(self, path: str) -> None:
         if self.is_users(path):

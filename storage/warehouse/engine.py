@@ -62,9 +62,7 @@ def open_database(
         }
     )
     try:
-        # In a notebook without ipywidgets there is no bar, and DuckDB refuses to hear of one.
-        with suppress(duckdb.InvalidInputException):
-            con.execute("SET enable_progress_bar = false")
+        _hide_progress(con)
         if spatial:
             _load_spatial(con)
         if path is not None:
@@ -75,6 +73,13 @@ def open_database(
         con.close()
         raise
     return con
+
+
+def sibling(con: Connection) -> Connection:
+    """Another connection to the file that one has open."""
+    other = con.cursor()
+    _hide_progress(other)
+    return other.execute(f"USE {CATALOG}")
 
 
 @contextmanager
@@ -95,6 +100,12 @@ def owning(con: Connection) -> Iterator[Connection]:
     """Close the connection at the end of the block, at once if that is interrupted."""
     with closing(con), halting(con):
         yield con
+
+
+def _hide_progress(con: Connection) -> None:
+    # In a notebook without ipywidgets there is no bar, and DuckDB refuses to hear of one.
+    with suppress(duckdb.InvalidInputException):
+        con.execute("SET enable_progress_bar = false")
 
 
 def _load_spatial(con: Connection) -> None:

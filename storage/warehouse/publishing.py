@@ -10,6 +10,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -85,10 +86,12 @@ def open_draft(folder: Path, memory_limit: str | None = None) -> Warehouse:
             amount = memory_limit.rstrip("MGTiB ")
             half = f"{float(amount) / 2}{memory_limit.removeprefix(amount)}"
             con.execute(f"SET memory_limit = {literal(half)}")
-        db = Warehouse(con)
+        # Only the last checkpoint counts, and each earlier one would hold up a step.
+        con.execute("SET checkpoint_threshold = '1000TB'")
+        db = Warehouse(con, users=Warehouse(con).users_tables())
         migrate(db)
         last_run = db.value(f"SELECT coalesce(max(run_id), 0) FROM {RUNS.path}")
-        return Warehouse(con, last_run + 1, folder)
+        return replace(db, run_id=last_run + 1, scratch=folder)
     except BaseException:
         con.close()
         raise

@@ -34,7 +34,7 @@ def write_findings(db: Warehouse, analysis: str, findings: Findings) -> list[str
             db.append(table, rows, derived[-1])
         else:
             prepare_results(db, table)
-            db.append(as_stored(table), rows.assign(run_id=db.run_id, analysis=analysis))
+            db.append(as_stored(table), rows, run_id=db.run_id, analysis=analysis)
     db.delete(EXCLUSIONS, analysis=analysis)
     db.insert(
         EXCLUSIONS,

@@ -14,7 +14,7 @@ def test_rows_are_paired_by_their_id_however_they_are_stored(order):
             SELECT row_id, 'area ' || row_id AS area FROM source.sales ORDER BY {order}
         """)
         paired = engine.beside(db, "source.sales", ["price"], "derived.places")
-        rows = db.rows(engine.to_sql(paired.select("price", "area").order_by("price")))
+        rows = engine.rows(db, paired.select("price", "area").order_by("price"))
     assert rows == [(10 * n, f"area {n}") for n in range(1, 6)]
 
 

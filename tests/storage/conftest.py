@@ -38,10 +38,8 @@ class Loader:
         if around:
             around.store(self.db)
         files = find_files(paths, self.folder, self.folder)
-        try:
-            loaded = load_source(self.db, "t", source, files, Surroundings(is_anchor=not around))
-        finally:
-            self.db.drop_temporaries()
+        with self.db.apart() as db:
+            loaded = load_source(db, "t", source, files, Surroundings(is_anchor=not around))
         self.account = loaded.account
         self.notes = "\n".join(note.message for note in loaded.notes)
         self.warnings = "\n".join(n.message for n in loaded.notes if n.level == "warning")
