@@ -7,6 +7,7 @@ only where the land on each side of it has some width.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,7 @@ import shapely
 from shapely import Geometry
 
 from storage.common.arrays import Shapes
+from storage.common.parallel import by_chunks
 from storage.common.tables import GEOMETRY, Column, Table
 
 _SIDE = Column("treated", "BOOLEAN", "True on the treated side, false on the control side.")
@@ -120,7 +122,8 @@ def within(shapes: Shapes, distance_m: float) -> Geometry:
         for points in map(shapely.get_coordinates, parts[is_line])
         for start in range(0, len(points) - 1, 20)
     ]
-    return _union(shapely.buffer(np.append(parts[~is_line], runs), distance_m, quad_segs=16))
+    grow = partial(shapely.buffer, distance=distance_m, quad_segs=16)
+    return _union(np.concatenate(by_chunks(grow, np.append(parts[~is_line], runs), at_least=50)))
 
 
 def points_along(lines: Shapes, spacing_m: float) -> pd.DataFrame:

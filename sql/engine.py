@@ -14,11 +14,13 @@ from sql.compiling import to_sql
 from storage.common.arrays import Shapes
 from storage.common.tables import Table
 from storage.warehouse import Warehouse, temporary_name
-from storage.warehouse.engine import qualified, quote
+from storage.warehouse.engine import ROW_GROUP, qualified, quote
 from storage.warehouse.guard import check_expression, user_sql
 
 Rows: TypeAlias = ibis.Table | pd.DataFrame | Iterator[pd.DataFrame]
 """A query, a frame, or frames that are made one at a time."""
+
+_RUN = 5 * ROW_GROUP
 
 
 def table(db: Warehouse, path: str) -> ibis.Table:
@@ -67,13 +69,20 @@ def strictly(condition: str) -> str:
 
 def beside(db: Warehouse, source: str, columns: Sequence[str], derived: str) -> ibis.Table:
     """Some columns of a source, joined to a table that has a row for each of its `row_id`s."""
-    pair = f"{qualified(source)} s POSITIONAL JOIN {qualified(derived)} d"
+    s, d = qualified(source), qualified(derived)
     # Both are as a rule stored in one order, and then no hash table is needed.
-    in_step = f"SELECT bool_and(s.row_id IS NOT DISTINCT FROM d.row_id) FROM {pair}"
-    if not db.once(derived, in_step, lambda: db.value(in_step)):
-        pair = f"{qualified(source)} s JOIN {qualified(derived)} d USING (row_id)"
-    name, own = temporary_name("beside"), ", ".join(quote("s", column) for column in columns)
-    db.con.execute(f"CREATE TEMP VIEW {name} AS SELECT {own}, d.* FROM {pair}")
+    check = (
+        "SELECT bool_and(s.row_id IS NOT DISTINCT FROM d.row_id), max(s.row_id) "
+        f"FROM {s} s POSITIONAL JOIN {d} d"
+    )
+    ((in_step, last),) = db.once(derived, check, lambda: db.rows(check))
+    pairs = [f"{s} s POSITIONAL JOIN {d} d" if in_step else f"{s} s JOIN {d} d USING (row_id)"]
+    if in_step and last > _RUN:  # DuckDB gives a positional join only one core
+        runs = (f"row_id > {n} AND row_id <= {n + _RUN}" for n in range(0, last, _RUN))
+        pairs = [f"(FROM {d} WHERE {r}) d POSITIONAL JOIN (FROM {s} WHERE {r}) s" for r in runs]
+    name, own = temporary_name("beside"), "".join(f"{quote('s', column)}, " for column in columns)
+    union = " UNION ALL ".join(f"SELECT {own} d.* FROM {pair}" for pair in pairs)
+    db.con.execute(f"CREATE TEMP VIEW {name} AS {union}")
     return table(db, name)
 
 
@@ -102,9 +111,16 @@ def rows(db: Warehouse, query: ibis.Table) -> list[tuple[Any, ...]]:
 
 def fetch_many(db: Warehouse, query: ibis.Table) -> pd.DataFrame:
     """`fetch` by way of Arrow, which is quicker for text. It is for queries without geometry
-    whose integers and booleans are never NULL."""
-    rows = db.con.sql(to_sql(query)).to_arrow_table()
-    return rows.to_pandas(date_as_object=False, split_blocks=True)
+    whose integers are never NULL."""
+    found = db.con.sql(to_sql(query)).to_arrow_table()
+    columns = zip(found.column_names, found.columns, strict=True)
+    return pd.DataFrame({name: _series(column) for name, column in columns}, copy=False)
+
+
+def in_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """By `row_id`. Rows as a rule come that way, and a query would sort them all the same."""
+    is_sorted = frame.row_id.is_monotonic_increasing
+    return frame if is_sorted else frame.sort_values("row_id", ignore_index=True)
 
 
 def shapes(db: Warehouse, rows: ibis.Table | str) -> Shapes:
@@ -141,7 +157,13 @@ def batches(db: Warehouse, rows: ibis.Table, size: int = 5_000_000) -> Iterator[
     """A source's rows in runs of `row_id`, so that memory does not grow with the source."""
     last = scalar(db, rows.row_id.max()) or 1
     for start in range(1, last + 1, size):
-        yield fetch_many(db, rows.filter(rows.row_id >= start, rows.row_id < start + size))
+        run = rows.filter(rows.row_id >= start, rows.row_id < start + size)
+        yield in_order(fetch_many(db, run))
+
+
+def _series(column: pa.ChunkedArray) -> pd.Series:
+    types = {pa.bool_(): pd.BooleanDtype()} if column.null_count else {}
+    return column.to_pandas(date_as_object=False, types_mapper=types.get)
 
 
 @cache

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import ibis
+import numpy as np
 import pandas as pd
 
 from estimators.periods import MONTHS, Calendar
@@ -46,7 +47,7 @@ def screened(db: Warehouse, sales: str, assignment: str, screen: Screen) -> ibis
     controls = {_CONTROL + name: _control(source, name) for name in screen.controls}
     month = period_index(source.date, MONTHS)
     rows = source.select("row_id", "date", "x", "y", *sizes, month=month, **controls)
-    rows = rows.join(engine.table(db, assignment), "row_id")
+    rows = engine.beside(db, engine.view(db, rows), rows.columns[1:], assignment)
     rows = windowed(rows, rows.month, screen.months)
     rows = without_nominal(db, rows, sales, screen.nominal_ratio)
 
@@ -105,12 +106,12 @@ def counts(db: Warehouse, rows: ibis.Table, calendar: Calendar) -> pd.DataFrame:
 def usable(db: Warehouse, rows: ibis.Table, *columns: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The sales of `screened` that are not excluded, and their controls.
 
-    The sales have `area`, `month`, `price`, any `floor_area`, and the further columns named.
+    The sales have `row_id`, `area`, `month`, `price`, any `floor_area`, and the columns named.
     """
     controls = [name for name in rows.columns if name.startswith(_CONTROL)]
     own = [name for name in ("area", "month", "price", "floor_area") if name in rows.columns]
-    kept = rows.filter(rows.exclusion.isnull()).order_by("row_id")
-    frame = _fetch_some(db, kept.select(*own, *columns, *controls), rows)
+    kept = rows.filter(rows.exclusion.isnull()).select("row_id", *own, *columns, *controls)
+    frame = engine.in_order(_fetch_some(db, kept, rows))
     frame = frame.astype(dict.fromkeys(frame.select_dtypes(["str", "object"]), "category"))
     traits = frame[controls].rename(columns=lambda name: name.removeprefix(_CONTROL))
     return frame.drop(columns=controls), traits
@@ -139,9 +140,9 @@ def _control(source: ibis.Table, name: str, key: str = "controls") -> ibis.Value
 
 
 def _trimmed(db: Warehouse, rows: ibis.Table, sizes: Sequence[str], trim: float) -> ibis.Table:
-    kept, faults = rows.filter(rows.exclusion.isnull()), {}
-    query = kept.aggregate(**{name: kept[name].quantile([trim, 1 - trim]) for name in sizes})
-    for name, tails in zip(sizes, engine.rows(db, query)[0], strict=True):
-        if tails:
-            faults[f"in a trimmed tail of {name.replace('_', ' ')}"] = ~rows[name].between(*tails)
+    kept = engine.fetch_many(db, rows.filter(rows.exclusion.isnull()).select(*sizes))
+    faults = {}
+    for name in sizes if len(kept) else ():
+        low, high = map(float, np.quantile(kept[name], [trim, 1 - trim]))
+        faults[f"in a trimmed tail of {name.replace('_', ' ')}"] = ~rows[name].between(low, high)
     return excluding(rows, faults)

@@ -71,10 +71,11 @@ def polynomial(values: Floats, degree: int) -> Floats:
 
     Raw powers of a lot size differ by twelve orders of magnitude, and are nearly collinear.
     """
-    basis, centred = np.ones((degree + 1, len(values))), values - values.mean()
-    found = 1
-    while found <= degree and np.ptp(values):
-        column = np.multiply(centred, basis[found - 1], out=basis[found])
+    basis, centred = np.empty((degree, len(values))), values - values.mean()
+    found = 0
+    while found < degree and np.ptp(values):
+        column = np.multiply(centred, basis[found - 1] if found else 1, out=basis[found])
+        column -= column.mean()
         size = _length(column)
         for earlier in basis[:found]:
             column -= column @ earlier / len(values) * earlier
@@ -82,7 +83,7 @@ def polynomial(values: Floats, degree: int) -> Floats:
             break  # there are too few distinct values for a higher power
         column /= remaining
         found += 1
-    return basis[1:found].T
+    return basis[:found].T
 
 
 def _length(column: Floats) -> float:

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+import scipy  # its `optimize` is slow to import, and so is left until it is used
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 from scipy.special import ndtri, stdtrit
 
 from estimators import tidy
@@ -183,7 +183,7 @@ def _first_root(clearance: Callable[[float], float], start: float) -> float:
     low, high = 0.0, start
     while clearance(high) > 0:
         low, high = high, 1.5 * high
-    return float(brentq(clearance, low, high, xtol=1e-5 * high))
+    return float(scipy.optimize.brentq(clearance, low, high, xtol=1e-5 * high))
 
 
 def _round_steps(reaching: float) -> Floats:

@@ -11,7 +11,7 @@ For any price on |z| the least variance is a lasso, and the best price is a root
 """
 
 import numpy as np
-from scipy.optimize import brentq, lsq_linear
+import scipy  # its `optimize` is slow to import, and so is left until it is used
 from scipy.special import ndtr, ndtri
 
 from estimators.sensitivity.path import Path
@@ -49,7 +49,7 @@ def interval(path: Path, bound: float, level: float) -> tuple[float, float]:
 
     price = np.abs(pull).max(initial=0)
     if overpriced(price) > 0:
-        price = brentq(overpriced, 0, price, rtol=1e-7)
+        price = scipy.optimize.brentq(overpriced, 0, price, rtol=1e-7)
     weights, sd, t = estimator(price)
     centre, half = float(weights @ path.changes), unit * sd * _folded_quantile(t, level)
     return centre - half, centre + half
@@ -59,14 +59,18 @@ def _lasso(whiten: Floats, pull: Floats, price: float) -> Floats:
     """The least z'Qz / 2 + pull'z + price * |z|, through its dual. Q inverts whiten' whiten."""
     if price >= np.abs(pull).max(initial=0):
         return np.zeros(len(pull))
-    dual = lsq_linear(whiten, -whiten @ pull, (-price, price), "bvls").x if price else 0
+    dual = (
+        scipy.optimize.lsq_linear(whiten, -whiten @ pull, (-price, price), "bvls").x if price else 0
+    )
     return np.asarray(-whiten.T @ whiten @ (pull + dual))
 
 
 def _folded_quantile(mean: float, level: float) -> float:
     """Of |N(mean, 1)|."""
     ends = ndtri(level) - 1, ndtri((1 + level) / 2) + 1
-    return mean + float(brentq(lambda c: ndtr(c) - ndtr(-c - 2 * mean) - level, *ends))
+    return mean + float(
+        scipy.optimize.brentq(lambda c: ndtr(c) - ndtr(-c - 2 * mean) - level, *ends)
+    )
 
 
 def _require_full_rank(covariance: Floats) -> None:

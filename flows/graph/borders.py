@@ -7,6 +7,7 @@ analysis's name.
 import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 
 import ibis
 import numpy as np
@@ -23,6 +24,7 @@ from sql.coverage import Coverage
 from sql.sales import Screen, screened
 from storage.common.arrays import Shapes
 from storage.common.notes import Note
+from storage.common.parallel import together
 from storage.warehouse import Warehouse
 
 _STREET_M = 30
@@ -78,8 +80,10 @@ def policy_border(
         return borders.divide(land - left_out, treated, control, gap_m, rules.sliver_m)
 
     def build(db: Warehouse) -> Derived:
-        lines = borders.border(_sides(db, sides))
-        bridged = lines if rules.gap_m else borders.border(divide(db, _STREET_M))
+        trace = partial(borders.border, _sides(db, sides))
+        if rules.gap_m:
+            return Derived(_border_rows(trace()))
+        bridged, lines = together(lambda: borders.border(divide(db, _STREET_M)), trace)
         return Derived(_border_rows(lines), list(_street_warning(lines, bridged)))
 
     settings = asdict(rules) | {"rest_is_control": split.rest_is_control}

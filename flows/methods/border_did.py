@@ -169,7 +169,7 @@ class BorderDid(EffectOnSales, JudgedOnLand):
     def gather(self, db: Warehouse, tables: Tables) -> Data:
         coverage = Coverage.of(db, tables["sales"])
         rows = queries.screened(db, tables["sales"], tables["distances"], self.screen)
-        columns, timeline = ["row_id", "x", "y", "treated", "distance_m", "depth_m"], None
+        columns, timeline = ["x", "y", "treated", "distance_m", "depth_m"], None
         if self.date:
             coverage.require_both_sides(self.date)
             rows, columns = rows.mutate(post=rows.date >= self.date), [*columns, "post"]

@@ -102,11 +102,12 @@ class MarketEquilibrium(SalesAnalysis):
     # Planning
 
     def resolved(self, plan: Plan) -> Self:
+        whole = self if self.markets else super().resolved(plan)
         if not self.policy:
-            return self
+            return whole
         if (day := plan.date(self.date, self.policy)) is None:
             raise InputError("give it a `date`, or give its policy one.")
-        return self.model_copy(update={"date": day})
+        return whole.model_copy(update={"date": day})
 
     def needs(self, name: str, plan: Plan) -> dict[str, Step]:
         needs = {"outside": plan.source(self.outside, "table")} if self.outside else {}

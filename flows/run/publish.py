@@ -1,6 +1,7 @@
 """One run of a plan's steps on a staging copy, ending in its publication."""
 
 from collections.abc import Collection, Sequence
+from functools import partial
 
 from flows.graph.plan import Plan, problems_in
 from flows.graph.steps import LoadStep
@@ -13,10 +14,11 @@ from flows.run.skip import Freshness
 from sql.views import create_views
 from storage.common.errors import InputError, LotlineError
 from storage.common.findings import CHECKS, ESTIMATES, VERDICTS
+from storage.common.parallel import together
 from storage.warehouse import Warehouse
 from storage.warehouse.crs import WorkingCrs
 from storage.warehouse.engine import qualified
-from storage.warehouse.publishing import staged
+from storage.warehouse.publishing import flush, staged
 from storage.warehouse.results import prepare_results, reproject_results
 
 
@@ -44,7 +46,8 @@ def publish(
         execution.run([step for step in chosen if isinstance(step, LoadStep)])
         _require_sources(plan, list(execution.results.values()))
         _follow_crs(db, before, is_partial=len(chosen) < len(plan.steps))
-        execution.run([step for step in chosen if not isinstance(step, LoadStep)])
+        rest = [step for step in chosen if not isinstance(step, LoadStep)]
+        together(partial(execution.run, rest), partial(flush, db))
 
         for step in plan.steps:
             if step.name not in execution.results:

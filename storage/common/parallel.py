@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from operator import call
 from typing import Any, TypeVar
 
 import numpy as np
@@ -29,10 +28,11 @@ def by_chunks(work: Callable[..., U], *arrays: NDArray[Any], at_least: int) -> l
         return list(pool.map(work, *(np.array_split(array, count) for array in arrays)))
 
 
-def together(*works: Callable[[], T]) -> list[T]:
-    """The result of each. They must share no shape that one of them prepares."""
-    with ThreadPoolExecutor(CORES) as pool:
-        return list(pool.map(call, works))
+def together(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
+    """Only `second` leaves the calling thread. The two must prepare no shape in common."""
+    with ThreadPoolExecutor(1) as pool:
+        later = pool.submit(second)
+        return first(), later.result()
 
 
 def one_ahead(work: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:

@@ -137,6 +137,12 @@ def staged(path: Path, memory_limit: str | None = None) -> Iterator[Warehouse]:
         portable.sync(path.parent)
 
 
+def flush(db: Warehouse) -> None:
+    """Get what the draft holds so far onto the disk, so that publishing has less to wait for."""
+    if not portable.IS_WINDOWS:  # where DuckDB shares its file with no one
+        portable.sync(_draft_in(db.scratch))
+
+
 def has_leftovers(path: Path) -> bool:
     """Whether a refresh or a writing client is at work here, or died at it."""
     path = path.resolve()

@@ -8,8 +8,10 @@ from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from storage.common.errors import InputError, suggest
+from storage.common.parallel import together
 from storage.common.tables import Table
 from storage.ingest.raw import Raw
 from storage.ingest.rejects import Rejects
@@ -80,7 +82,7 @@ class Subject:
         """
         query = f"SELECT hash({key}) AS h FROM {self.table} WHERE {where}"
         hashes = np.asarray(self.db.con.execute(query).fetchnumpy()["h"])
-        hashes.sort()
+        _sort(hashes)
         later = hashes[at_least - 1 :]
         shared = later[later == hashes[: len(later)]]
         if not len(shared):
@@ -120,3 +122,10 @@ class Subject:
             cited.append(f"{label}row {row_id - ends[file]:,}{known_as}")
             last = file
         return ", ".join(cited)
+
+
+def _sort(values: NDArray[np.uint64]) -> None:
+    """In place, with a core for each half."""
+    if middle := len(values) // 2:
+        values.partition(middle)
+        together(values[:middle].sort, values[middle:].sort)
