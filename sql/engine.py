@@ -113,8 +113,9 @@ def fetch_many(db: Warehouse, query: ibis.Table) -> pd.DataFrame:
     """`fetch` by way of Arrow, which is quicker for text. It is for queries without geometry
     whose integers are never NULL."""
     found = db.con.sql(to_sql(query)).to_arrow_table()
-    columns = zip(found.column_names, found.columns, strict=True)
-    return pd.DataFrame({name: _series(column) for name, column in columns}, copy=False)
+    has_gaps = any(column.null_count for column in found.columns if column.type == pa.bool_())
+    types = {pa.bool_(): pd.BooleanDtype()} if has_gaps else {}
+    return found.to_pandas(date_as_object=False, split_blocks=True, types_mapper=types.get)
 
 
 def in_order(frame: pd.DataFrame) -> pd.DataFrame:
@@ -159,11 +160,6 @@ def batches(db: Warehouse, rows: ibis.Table, size: int = 5_000_000) -> Iterator[
     for start in range(1, last + 1, size):
         run = rows.filter(rows.row_id >= start, rows.row_id < start + size)
         yield in_order(fetch_many(db, run))
-
-
-def _series(column: pa.ChunkedArray) -> pd.Series:
-    types = {pa.bool_(): pd.BooleanDtype()} if column.null_count else {}
-    return column.to_pandas(date_as_object=False, types_mapper=types.get)
 
 
 @cache

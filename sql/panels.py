@@ -84,6 +84,7 @@ def panel(
             f"The panel would have {size:,} cells, and the limit is {limits.PANEL_CELLS:,}. Use "
             "larger areas, a shorter `window`, a coarser `frequency`, or fewer types or groups."
         )
+    db.expect(size)
     periods = pd.DataFrame({"period_index": window, "period": map(calendar.label, window)})
     keys, sides = ["area", "treated", "period_index"], places.cross_join(cells)
     if (whole := whole_areas(db, areas, division, built)) is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 import shapely
 
@@ -41,9 +42,15 @@ def outside_core(traits: pd.DataFrame | None, areas: pd.Series) -> pd.Series | N
 
 
 def at_earlier_rate(panel: pd.DataFrame, first: int) -> float:
-    """What both sides would have built from period `first` on, at their mean rate before it."""
-    built = panel.groupby("period").units.sum()
-    return float(built[built.index < first].mean() * (built.index >= first).sum())
+    """What both sides would have built from period `first` on, at their mean rate before it.
+
+    The panel is balanced.
+    """
+    period = panel.period.to_numpy()
+    is_earlier = period < first
+    if not is_earlier.any():
+        return np.nan
+    return float(panel.units.to_numpy()[is_earlier].mean() * np.count_nonzero(~is_earlier))
 
 
 def shares(found: Findings, suffix: str, wholes: Mapping[str, float | None]) -> Findings:

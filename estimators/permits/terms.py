@@ -112,10 +112,9 @@ class Spec:
     def covariance(self, study: EventStudy) -> pd.DataFrame:
         """The joint covariance, with a row for each ordered pair of coefficients."""
         labels = [self.calendar.label(self.reference + step) for step in study.steps]
-        names = pd.MultiIndex.from_product([["period_effect", "effect"], labels]).to_frame(False)
-        is_free = np.tile(study.steps != 0, 2)
-        first, second = (
-            names[is_free].set_axis([f"term_{end}", f"period_{end}"], axis=1) for end in "ab"
-        )
-        values = study.covariance[np.ix_(is_free, is_free)].ravel()
-        return first.merge(second, how="cross").assign(spec=self.name, covariance=values)
+        terms, periods = np.repeat(["period_effect", "effect"], len(labels)), np.tile(labels, 2)
+        free = np.flatnonzero(np.tile(study.steps != 0, 2))
+        a, b = np.repeat(free, len(free)), np.tile(free, len(free))
+        first = {"spec": self.name, "term_a": terms[a], "period_a": periods[a]}
+        second = {"term_b": terms[b], "period_b": periods[b]}
+        return pd.DataFrame(first | second | {"covariance": study.covariance[a, b]})

@@ -142,7 +142,7 @@ def _left_out(
         rest = replace(places, totals=totals, counts=counts)
         return evidence.family.change(rest.by_epoch()).estimate
 
-    for area, estimate in zip(evidence.places.areas, evidence.change.without, strict=True):
+    for area, estimate in zip(evidence.places.areas.tolist(), evidence.change.without, strict=True):
         yield f"{words.area} '{area}'", estimate
     for row in [] if projects is None else projects.to_dict("records"):
         place = places.start == row["start"]

@@ -88,6 +88,7 @@ def derive(
         with db.transaction():
             engine.store(db, declared, path, built.rows)
         count = db.value(f"SELECT count(*) FROM {qualified(path)}")
+        db.expect(count)
         return Outcome(f"{count:,} rows", [path], list(built.notes))
 
     return BuildStep(

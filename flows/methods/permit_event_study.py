@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Literal, Self, get_args
 
+import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
@@ -306,5 +307,8 @@ class PermitEventStudy(JudgedOnLand):
 
 def _area_means(panel: pd.DataFrame, reference: int) -> pd.DataFrame:
     names = ["control_before", "control_after", "treated_before", "treated_after"]
-    means = panel.units.groupby([panel.area, 2 * panel.treated + (panel.period > reference)]).mean()
-    return means.unstack().rename(columns=names.__getitem__).reset_index()
+    area, ids = pd.factorize(panel.area, sort=True)
+    cell = 4 * area + 2 * panel.treated.to_numpy() + (panel.period.to_numpy() > reference)
+    totals, periods = (np.bincount(cell, weights, 4 * len(ids)) for weights in (panel.units, None))
+    means = totals / np.where(periods, periods, np.nan)
+    return pd.DataFrame(means.reshape(-1, 4), columns=names).assign(area=ids)

@@ -46,6 +46,7 @@ def publish(
         execution.run([step for step in chosen if isinstance(step, LoadStep)])
         _require_sources(plan, list(execution.results.values()))
         _follow_crs(db, before, is_partial=len(chosen) < len(plan.steps))
+        db.spare_cores()
         rest = [step for step in chosen if not isinstance(step, LoadStep)]
         together(partial(execution.run, rest), partial(flush, db))
 

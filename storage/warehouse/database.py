@@ -67,6 +67,19 @@ class Warehouse:
         with owning(sibling(self.con)) as con:
             yield replace(self, con=con)
 
+    def spare_cores(self) -> None:
+        """Work on one core until told to `expect` a large table, unless there is one already.
+
+        DuckDB shares out row groups. With one to a table, waking its threads only costs time.
+        """
+        largest = "SELECT max(estimated_size) FROM duckdb_tables() WHERE schema_name <> 'results'"
+        if self.value(largest) <= ROW_GROUP:
+            self.con.execute("SET threads = 1")
+
+    def expect(self, rows: int) -> None:
+        if rows > ROW_GROUP:
+            self.con.execute("RESET threads")
+
     # Reading
 
     def once(self, path: str, question: Hashable, answer: Callable[[], T]) -> T:
@@ -197,11 +210,7 @@ class Warehouse:
             raise ValueError(f"{table.path} declares no columns {sorted(unknown)}")
         if frame.empty:
             return
-        given = [
-            column
-            for column in table.columns
-            if column.name in frame and column.name not in constants
-        ]
+        given = [c for c in table.columns if c.name in frame and c.name not in constants]
         select = ", ".join(
             f"ST_GeomFromWKB({quote(column.name)}) AS {quote(column.name)}"
             if column.type == "GEOMETRY"
@@ -222,6 +231,7 @@ class Warehouse:
     def registered(self, data: pa.Table) -> Iterator[str]:
         """Make Arrow data visible to SQL, under the name that is yielded."""
         name = temporary_name("arrow")
+        self.expect(len(data))
         # Each chunk goes to a core, and becomes a row group. Ragged ones would be written twice.
         chunks = data.combine_chunks().to_batches(ROW_GROUP)
         self.con.register(name, data.from_batches(chunks, data.schema))
