@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import duckdb
 
+from storage.common import portable
 from storage.common.parallel import CORES
 from storage.warehouse import Warehouse
 
@@ -27,13 +28,13 @@ _HEED_S, _HALT_S = 0.1, 0.002
 class Loaders:
     db: Warehouse
     pool: ThreadPoolExecutor
-    _started: list[Future[object]] = field(default_factory=list)
+    _started: list[Future[Any]] = field(default_factory=list)
     _open: list[Warehouse] = field(default_factory=list)
 
     def start(self, work: Callable[[], T]) -> Callable[[], T]:
         """What is returned waits for the result."""
         future = self.pool.submit(contextvars.copy_context().run, work)  # Prefect's flow is in it
-        self._started.append(future)  # type: ignore[arg-type]
+        self._started.append(future)
 
         def result() -> T:
             while wait([future], _HEED_S).not_done:  # not every system wakes a wait for Ctrl-C
@@ -67,3 +68,4 @@ def loaders(db: Warehouse) -> Iterator[Loaders]:
             yield found
         finally:
             found.halt()
+    portable.give_back_memory()

@@ -3,6 +3,7 @@
 The Windows branches have been run only on Linux, made to behave so. See docs/platforms.md.
 """
 
+import ctypes
 import os
 import shutil
 import signal
@@ -129,3 +130,12 @@ def block_ctrl_c() -> None:
 
         resource_tracker.ensure_running()  # else the first child would start it, lifting the block
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+
+
+# Memory
+
+
+def give_back_memory() -> None:
+    """Linux's allocator keeps what a thread has freed, though the thread is gone."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -210,6 +210,24 @@ def test_bad_keys_are_refused(project, cells, keys, message):
         run(project, cells, keys)
 
 
+def test_a_control_goes_by_its_header_in_the_file(project):
+    study = """
+        name = "raw"
+        sources.sales = { path = "sales.csv", columns = { price = "Paid" } }
+        sources.areas.path = "areas.csv"
+        sources.zones.path = "zones.csv"
+        policies.break = { zones = "zones", treated = "true", date = 2012-01-01 }
+        [analyses.market]
+        method = "market_equilibrium"
+        policy = "break"
+        subsidy = 0.2
+        market_size = 9
+        controls = ["paid"]
+    """
+    with pytest.raises(InputError, match="names the price itself"):
+        project.refresh(study)
+
+
 @pytest.mark.realdata
 def test_seattle_is_reported_as_it_is(tmp_path):
     project = Project.example("seattle", tmp_path)

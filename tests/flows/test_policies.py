@@ -205,3 +205,30 @@ def test_a_parcel_that_holds_much_of_the_land_is_warned_of(town, width, is_warne
     write_layer(town, "parcels.csv", box(lefts, 0, lefts + widths, 10), id=range(200))
     town.refresh(SOURCES + PARCELS + POLICY + ANALYSIS)
     assert ("The parcel '199' alone" in town.notes()) == is_warned
+
+
+def test_policies_share_no_placing_that_differs_between_them(town):
+    halves = [box(0, 0, 4000, 1000), box(4000, 0, 8000, 1000)]
+    write_layer(town, "halves.csv", halves, id=["west", "east"])
+    wide = '[sources.halves]\nkind = "areas"\npath = "halves.csv"\ncrs = "EPSG:32610"\n'
+    other = POLICY.replace("plan", "flats").replace("<> 'house'", "= 'flats'")
+    analyses = [
+        ANALYSIS,
+        ANALYSIS.replace("supply", "b").replace("plan", "flats"),
+        ANALYSIS.replace("supply", "c") + 'areas = "halves"\n',
+    ]
+    town.refresh(SOURCES + wide + POLICY + other + "".join(analyses))
+    for name, area, treated in (
+        ("areas__plan", "chr(65 + square)", "in_west"),
+        ("areas__flats", "chr(65 + square)", "in_west AND square % 2 = 0"),
+        ("halves__plan", "if(square < 4, 'west', 'east')", "in_west"),
+    ):
+        assert (
+            town.value(f"""
+            SELECT count(*) FROM derived.assignment_permits__{name} JOIN (
+                SELECT row_id, floor(x / 1000 - 500)::INT AS square, x % 1000 < 500 AS in_west
+                FROM source.permits
+            ) USING (row_id) WHERE area = {area} AND treated = ({treated})
+        """)
+            == 900
+        )

@@ -79,7 +79,9 @@ def test_gap_m_bridges_streets(control):
     assert_same(trace(treated, control, gap_m=25), [(390, 10), (390, 990)], within_m=0.02)
 
 
-def test_distances_agree_with_brute_force_to_a_millimetre():
+@pytest.mark.parametrize("at_once", [50, 20_000])
+def test_distances_agree_with_brute_force_to_a_millimetre(monkeypatch, at_once):
+    monkeypatch.setattr("sql.distances._AT_ONCE", at_once)
     rng = np.random.default_rng(0)
     angle = np.linspace(0, 5, 800)
     line = LineString(rng.uniform(900, 1100, (800, 1)) * np.c_[np.cos(angle), np.sin(angle)])

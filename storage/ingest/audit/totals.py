@@ -131,6 +131,7 @@ def _deeds(subject: Subject) -> str | None:
     table = subject.table
     # Rows that agree in all of this are copies, and are reported as such.
     content = ", ".join(quote(name) for name in subject.columns if name != "id")
+    prices = subject.keep(f"SELECT price AS amount, count(*) AS n FROM {table} GROUP BY 1")
     groups = subject.keep(
         f"""
         SELECT g.*, of_price.n AS at_price, of_day.n AS on_day, typical
@@ -138,14 +139,15 @@ def _deeds(subject: Subject) -> str | None:
             SELECT {_GROUP}, price AS amount, date, {_SPREAD.format("")} AS spread
             FROM {rows} GROUP BY date, price HAVING min(hash({content})) < max(hash({content}))
         ) g
-        JOIN (SELECT price AS amount, count(*) AS n FROM {table} GROUP BY 1) of_price USING (amount)
+        JOIN {prices} of_price USING (amount)
         JOIN (SELECT date, count(*) AS n FROM {table} GROUP BY 1) of_day USING (date)
         JOIN (SELECT year(date) AS year, median(price) AS typical FROM {table} GROUP BY 1)
             ON year = year(g.date)
         WHERE amount > {_NOMINAL} * typical
         """
     )
-    with subject.db.registered(pa.table({"first": _beyond_chance(subject, groups)})) as given:
+    unlikely = pa.table({"first": _beyond_chance(subject, groups, prices)})
+    with subject.db.registered(unlikely) as given:
         firsts = subject.keep(f"FROM {given}")
     return f"""
         FROM {groups} WHERE members[1] IN (FROM {firsts})
@@ -162,7 +164,7 @@ def _deeds(subject: Subject) -> str | None:
     """
 
 
-def _beyond_chance(subject: Subject, groups: str) -> Indices:
+def _beyond_chance(subject: Subject, groups: str, prices: str) -> Indices:
     """The first row of each group that is too large to be round prices meeting on a busy day."""
     from scipy.special import bdtrc
 
@@ -175,7 +177,7 @@ def _beyond_chance(subject: Subject, groups: str) -> Indices:
     found["chance"] = bdtrc(found.n - 2, found.at_price - 1, day_share)
     found = found.sort_values(["chance", "first_row"])
     # Benjamini and Hochberg's rule. Any two rows of one price could have been a group.
-    trials = db.value(f"SELECT sum(n // 2) FROM (SELECT count(*) AS n FROM {table} GROUP BY price)")
+    trials = db.value(f"SELECT sum(n // 2) FROM {prices}")
     ranks = np.arange(1, len(found) + 1)
     passing = ranks[found.chance * trials <= _FALSE_SHARE * ranks]
     return np.asarray(found.first_row)[: passing.max(initial=0)]
