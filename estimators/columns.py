@@ -75,12 +75,12 @@ class Columns:
 
     def cross_product(self, weights: Floats) -> Floats:
         """X'WX."""
-        total = 0.0
+        total = np.zeros((sum(block.shape[1] for block in self.blocks),) * 2)
         for start in range(0, len(weights), _RUN):
             run = [block[start : start + _RUN] for block in self.blocks]
             weighted = [_scaled(block, weights[start : start + _RUN]) for block in run]
             total += np.block([[_full(left.T @ right) for right in weighted] for left in run])
-        return np.asarray(total)
+        return total
 
     def to_array(self) -> Floats:
         return np.hstack([_full(block) for block in self.blocks])
@@ -99,9 +99,9 @@ def _joined(blocks: list[Block]) -> Block:
 def _sums(block: Block, values: Floats, by: Codes) -> Block:
     if isinstance(block, np.ndarray):
         return np.asarray(dummies(by, values).T @ block)
-    cells, shape = _scaled(block, values), (int(by.max()) + 1, block.shape[1])
-    rows = np.repeat(by.astype(np.int32), np.diff(cells.indptr))
-    sums = sparse.coo_array((cells.data, (rows, cells.indices)), shape)
+    shape, per_row = (int(by.max()) + 1, block.shape[1]), np.diff(block.indptr)
+    cells = np.repeat(by.astype(np.int32), per_row), block.indices
+    sums = sparse.coo_array((block.data * np.repeat(values, per_row), cells), shape)
     return sums.toarray() if shape[0] * shape[1] <= len(by) else sums.tocsr()
 
 

@@ -8,13 +8,12 @@ import numpy as np
 from estimators.synthetic.design import Design
 from estimators.synthetic.fits import Fit, Placebos, donors_needed, fit, placebos
 from estimators.synthetic.twins import Estimator, synthetic_did
-from estimators.verdicts.evidence import Standard
+from estimators.verdicts.evidence import POWER, Standard
 from estimators.verdicts.tables import Direction
 from storage.common.arrays import Floats
 
 POOR_FIT = 0.1
 """A fit is poor if under this share of the placebos' are as bad."""
-_POWER = 0.8
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Ranked:
 
     estimate: float
     placebos: Floats
-    size: float
+    standard: Standard
     rounding: float = 0.0
     """Figures that are closer than this are tied."""
 
@@ -38,8 +37,7 @@ class Ranked:
     @property
     def margin(self) -> float:
         """NaN if there are too few placebos for any rank to be rare enough."""
-        allowed = int(np.ceil(round(self.size * (len(self.placebos) + 1), 9))) - 1
-        if not allowed:
+        if not (allowed := self.standard.rarest(len(self.placebos))):
             return np.nan
         return float(np.sort(np.abs(self.placebos))[-allowed]) + self.rounding
 
@@ -82,7 +80,7 @@ class Evidence:
 
     def ranked(self, estimate: float, among: Floats) -> Ranked:
         among = among if self.has_enough_donors else among[:0]
-        return Ranked(estimate, among, self.standard.size, self.rounding)
+        return Ranked(estimate, among, self.standard, self.rounding)
 
     @cached_property
     def change(self) -> Ranked:
@@ -132,7 +130,7 @@ class Evidence:
             return np.inf
         chance = self.against_misfit if self.fits_poorly else self.change
         needed = max(self.change.margin, chance.margin, 2 * sign * self.backdated.effect)
-        return needed + float(np.quantile(np.abs(chance.placebos), 2 * _POWER - 1))
+        return needed + float(np.quantile(np.abs(chance.placebos), 2 * POWER - 1))
 
 
 def weigh(design: Design, standard: Standard, estimator: Estimator = synthetic_did) -> Evidence:

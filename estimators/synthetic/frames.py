@@ -3,7 +3,6 @@
 import datetime
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
-from typing import get_args
 
 import pandas as pd
 
@@ -14,6 +13,7 @@ from estimators.synthetic.design import design
 from estimators.synthetic.findings import PATHS, PLACEBO_DRAWS, PLACEBO_GAPS, WEIGHTS, findings
 from estimators.synthetic.verdict import words_for
 from estimators.verdicts.evidence import Standard
+from estimators.verdicts.frames import calendar_of, standard_of
 from estimators.verdicts.tables import Verdict
 from storage.common.errors import InputError, suggest
 
@@ -54,23 +54,18 @@ def synthetic_control(
     `population`. Dates are years or timestamps. `treated` and `donors` are each an id or several.
     The other arguments are the keys of the method `synthetic_control`.
     """
-    if not 0.5 < level < 1 or placebos < 1 or (placebos + 1) * Standard(level).size <= 1:
-        raise InputError(
-            "`level` must lie between 0.5 and 1, and `placebos` be at least 1 / (1 - level)."
-        )
+    standard = standard_of(level, placebos, seed)
     if per is not None and not per > 0:
         raise InputError("`per` must be positive: 1000 for a rate per 1,000 residents.")
-    if seed < 0:
-        raise InputError("`seed` must be 0 or more.")
-    if frequency not in (None, *(known := get_args(Frequency))):
-        raise InputError(f"`frequency` '{frequency}' is unknown. {suggest(str(frequency), known)}")
+    if frequency is not None:
+        calendar_of(frequency)  # for its error
     rows = checked_rows(panel)
     chosen = {"treated": treated, "donors": donors}
     flags = {key: _among(rows.id, ids, key) for key, ids in chosen.items() if ids is not None}
     table = Panel.of(rows.assign(**flags), frequency, window, tuple(flags))
     compared, left_out = design(table, date, per)
     words = words_for(compared, outcome_title, title)
-    verdict, found = findings(compared, Standard(level, placebos, seed), words)
+    verdict, found = findings(compared, standard, words)
     weights, paths, gaps = (
         found.tables[each].reset_index(drop=True) for each in (WEIGHTS, PATHS, PLACEBO_GAPS)
     )

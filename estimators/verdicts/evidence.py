@@ -17,7 +17,7 @@ FEWEST_AREAS = 5
 FEWEST_EARLIER_PERIODS = 3
 _NOTABLE_TREND = 1 / 4
 _LEAST_BEYOND_TREND = 1 / 3
-_POWER = 0.8
+POWER = 0.8
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,10 @@ class Standard:
     @property
     def size(self) -> float:
         return round(1 - self.level, 12)
+
+    def rarest(self, placebos: int) -> int:
+        """How many of the top ranks, among an estimate and its placebos, are rare enough."""
+        return int(np.ceil(round(self.size * (placebos + 1), 9))) - 1
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,7 @@ class Evidence:
     @cached_property
     def margin(self) -> float:
         """How far from zero an estimate must be, for `p_value` to be under the standard's size."""
-        allowed = int(np.ceil(round(self.standard.size * len(self.estimates), 9))) - 1
+        allowed = self.standard.rarest(len(self.placebo_estimates))
         if not allowed or not np.isfinite(self.change.t):
             return np.inf
         critical = np.sort(self._ts[1:], axis=0)[-allowed]
@@ -141,7 +145,7 @@ class Evidence:
         """
         if not self.has_enough_data:
             return np.inf
-        z = float(ndtri(_POWER))
+        z = float(ndtri(POWER))
         dwarfs = sign * self.carried_forward / _NOTABLE_TREND + z * self.change.std_error
         breaks = (self._student_t + z) * self.trend.beyond.std_error
         return max(self.margin + z * self.change.std_error, min(dwarfs, breaks))

@@ -12,7 +12,7 @@ from estimators.periods import Calendar, Frequency
 from estimators.verdicts.evidence import Standard
 from estimators.verdicts.tables import Direction
 from estimators.verdicts.trimming import NO_CONTROL_LAND
-from storage.common.errors import InputError, listing
+from storage.common.errors import InputError, listing, suggest
 from storage.common.findings import CHECKS, VERDICTS, Findings
 
 
@@ -53,8 +53,8 @@ def judgement(found: Findings) -> Judgement:
 
 
 def calendar_of(frequency: Frequency) -> Calendar:
-    if frequency not in get_args(Frequency):
-        raise InputError(f"'{frequency}' is no `frequency`. Use 'year', 'quarter' or 'month'.")
+    if frequency not in (known := get_args(Frequency)):
+        raise InputError(f"'{frequency}' is no `frequency`. {suggest(str(frequency), known)}")
     return Calendar(frequency)
 
 

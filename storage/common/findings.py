@@ -54,7 +54,9 @@ CHECKS = Table(
     (
         Column("check", "VARCHAR", "Its name."),
         Column("passed", "BOOLEAN", "NULL if it could not be run."),
-        Column("value", "DOUBLE", "Its figure; the manual's page on verdicts says which."),
+        Column(
+            "value", "DOUBLE", "Its figure; the manual says which, under verdicts or the method."
+        ),
         Column("message", "VARCHAR", "What it found."),
     ),
 )

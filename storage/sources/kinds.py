@@ -170,7 +170,7 @@ _KINDS = (
             _ID,
             Field("quarters", "number", "Time to develop, in quarters."),
             Field("long_run_elasticity", "number", "Long-run elasticity of housing supply."),
-            Field("gamma", "number", "Elasticity of land supply, in place of the above."),
+            Field("gamma", "number", "Elasticity of permits to price, in place of the above."),
             _SHAPE,
         ),
         duplicates="error",

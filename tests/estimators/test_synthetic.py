@@ -220,7 +220,7 @@ ROWS = towns(count=5)
         (ROWS, {"per": 1000}, InputError, "`per` needs a `population`"),
         (ROWS.assign(population=np.nan), {"per": 1}, InputError, "'t00' lack"),
         (ROWS, {"frequency": "yearly"}, InputError, "Did you mean 'year'?"),
-        (ROWS, {"placebos": 19}, InputError, "`placebos` be at least"),
+        (ROWS, {"placebos": 19}, InputError, "With 19 `placebos`"),
     ],
 )
 def test_faults_are_named(rows, keys, error, message):
