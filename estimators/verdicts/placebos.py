@@ -51,10 +51,10 @@ def rolled_maps(
         last_of_run = np.flatnonzero(np.append(in_order[1:] != in_order[:-1], True))
         ends_twice = np.append(ends[last_of_run], ends[-1] + ends[last_of_run])
         labels_twice = np.tile(in_order[last_of_run], 2)
-        for offset in rng.uniform(0, ends[-1], min(_ROLLS_PER_TURN, count - done)):
-            reached = np.searchsorted(middles + offset, ends_twice, side="right")
-            reached[1:] -= reached[:-1]
-            yield np.repeat(labels_twice, reached)[rank]
+        offsets = rng.uniform(0, ends[-1], (min(_ROLLS_PER_TURN, count - done), 1))
+        reached = np.searchsorted(middles, ends_twice - offsets, side="right")
+        for lengths in np.diff(reached, prepend=0):
+            yield np.repeat(labels_twice, lengths)[rank]
 
 
 def districts(places: Places) -> Indices:
