@@ -88,7 +88,7 @@ class Columns:
 
 def _joined(blocks: list[Block]) -> Block:
     if sparse.issparse(blocks[0]):
-        return blocks[0] if len(blocks) == 1 else sparse.hstack(blocks, format="csr")
+        return sparse.csr_array(sparse.hstack(blocks, "csr") if blocks[1:] else blocks[0])
     joined = np.empty((len(blocks[0]), sum(block.shape[1] for block in blocks)))
     for start in range(0, len(joined), _RUN // 10):  # runs that stay in the processor's cache
         rows = slice(start, start + _RUN // 10)

@@ -21,6 +21,7 @@ Rows: TypeAlias = ibis.Table | pd.DataFrame | Iterator[pd.DataFrame]
 """A query, a frame, or frames that are made one at a time."""
 
 _RUN = 5 * ROW_GROUP
+"""The rows that one core pairs at a time."""
 
 
 def table(db: Warehouse, path: str) -> ibis.Table:

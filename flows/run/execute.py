@@ -78,12 +78,16 @@ class Execution:
                 self._defer(step, store, not self.runner.is_parallel)
 
     def _defer(self, step: Step, conclude: Callable[[], None], is_alone: bool) -> None:
+        """Conclude a step once another needs it, or at once if none may run beside it."""
+
         def contained() -> None:
             with self._containing_failure(step):
                 conclude()
 
-        self._under_way[step.name] = contained
-        self._collect([step.name] * is_alone)
+        if is_alone:
+            contained()
+        else:
+            self._under_way[step.name] = contained
 
     def _collect(self, names: Sequence[str]) -> None:
         for name in names:

@@ -61,6 +61,8 @@ class Warehouse:
     """Its `users_tables`, if they are listed. No one else can add to them while it is open."""
     _known: dict[str, dict[Hashable, Any]] = field(default_factory=dict, repr=False, compare=False)
 
+    # Connections and cores
+
     @contextmanager
     def apart(self) -> Iterator[Warehouse]:
         """Another connection, for one step or one thread. Its temporary tables end with it."""

@@ -24,6 +24,26 @@ def test_rows_are_paired_by_their_id_however_they_are_stored(monkeypatch, order,
     assert rows == [(10 * n, f"area {n}") for n in range(1, 6)]
 
 
+@pytest.mark.threads
+def test_rows_stay_paired_on_many_cores_under_a_filter_or_a_join(monkeypatch):
+    monkeypatch.setattr(engine, "_RUN", 2 * ROW_GROUP)
+    with throwaway() as db:
+        db.con.execute(f"""
+            CREATE TABLE source.sales AS
+            SELECT i AS row_id, 10 * i AS price FROM range(1, {5 * ROW_GROUP}) t(i);
+            DELETE FROM source.sales WHERE row_id % 7 = 0;
+            CREATE TABLE derived.places AS SELECT row_id, -row_id AS place FROM source.sales
+        """)
+        paired = engine.beside(db, "source.sales", ["price"], "derived.places")
+        few = engine.temporary(db, [pd.DataFrame({"row_id": [300_001, 500_001]})])
+        for rows, count in (
+            (paired, db.value("SELECT count(*) FROM source.sales")),
+            (paired.filter(paired.price.between(3_000_010, 3_000_700)), 60),
+            (paired.join(few, "row_id"), 2),
+        ):
+            assert engine.scalar(db, (rows.price == -10 * rows.place).sum()) == count
+
+
 def test_one_query_on_different_tables_reads_each_of_them():
     with throwaway() as db:
         db.con.execute("""
