@@ -1,4 +1,4 @@
-"""Run the benchmarks, all on simulated data: `python benchmarks/run.py [CASE...]`.
+"""Run the benchmarks: `python benchmarks/run.py [CASE...]`.
 
 A case is a module in `cases/` whose `run(folder)` yields `harness.Figure`s. Results are printed as
 a Markdown table, and the exit status is 1 if any target is missed.
