@@ -1,6 +1,6 @@
 """Running Ibis queries on the warehouse."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -145,13 +145,11 @@ def store(db: Warehouse, declared: Table, path: str, rows: Rows) -> None:
             db.append(declared, frame, path)
 
 
-def temporary(db: Warehouse, frames: Iterable[pd.DataFrame]) -> ibis.Table:
-    """One or more frames without geometry, as a table that lasts until the end of the step."""
+def temporary(db: Warehouse, frame: pd.DataFrame) -> ibis.Table:
+    """A frame without geometry, as a table that lasts until the end of the step."""
     name = temporary_name("frame")
-    for number, batch in enumerate(frames):
-        with db.registered(pa.Table.from_pandas(batch, preserve_index=False)) as rows:
-            verb = f"INSERT INTO {name}" if number else f"CREATE TEMP TABLE {name} AS"
-            db.con.execute(f"{verb} FROM {rows}")
+    with db.registered(pa.Table.from_pandas(frame, preserve_index=False)) as rows:
+        db.con.execute(f"CREATE TEMP TABLE {name} AS FROM {rows}")
     return table(db, name)
 
 

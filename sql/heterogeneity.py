@@ -44,7 +44,7 @@ def price_gaps(
     db: Warehouse, points: pd.DataFrame, sales: ibis.Table, radius_m: float
 ) -> ibis.Table:
     """`PRICE_GAPS`, from points and from sales with `x`, `y`, `treated` and `value`."""
-    spots = engine.temporary(db, [points])
+    spots = engine.temporary(db, points)
     pairs = _pairs(spots, sales, radius_m)
     sides = {"treated": pairs.treated, "control": ~pairs.treated}
     found = pairs.group_by("point").aggregate(

@@ -109,7 +109,7 @@ def _matching_notes(key: str, match: Match, ids: pd.DataFrame) -> Iterator[Note]
 
 def _respelled(db: Warehouse, query: str, column: str, ids: pd.DataFrame, kind: str) -> str:
     """A source's query, with a column spelled and typed as the one that it is matched with."""
-    pairs, name = engine.temporary(db, [ids]).get_name(), quote(column)
+    pairs, name = engine.temporary(db, ids).get_name(), quote(column)
     # An id with no match stays, as a NULL in the list would make `NOT IN` false for every zone.
     value = f"try_cast(coalesce(p.ours, p.theirs) AS {kind})"
     return (

@@ -32,7 +32,7 @@ def as_counts(
     db: Warehouse, path: str, ids: Sequence[str]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows of `sql.commutes.COMMUTES`, with each end as its position among `ids`."""
-    lookup = engine.temporary(db, [pd.DataFrame({"place": ids, "at": np.arange(len(ids))})])
+    lookup = engine.temporary(db, pd.DataFrame({"place": ids, "at": np.arange(len(ids))}))
     rows = engine.fetch(db, _numbered(engine.table(db, path), "workers", lookup).order_by("i", "j"))
     if rows.empty:
         raise InputError(f"{path} has no commuter who both lives and works in the locations.")
@@ -68,7 +68,7 @@ def as_matrix(
                 f"{listing(ids[at] for at in absent)}.{hint} Make the ids agree, or leave those "
                 "locations out."
             )
-    cells = _numbered(pairs, column, engine.temporary(db, [named[named["at"] != UNMATCHED]]))
+    cells = _numbered(pairs, column, engine.temporary(db, named[named["at"] != UNMATCHED]))
 
     matrix, count = np.full((len(ids), len(ids)), np.nan), 0
     query = to_sql(cells)

@@ -88,8 +88,8 @@ def panel(
     periods = pd.DataFrame({"period_index": window, "period": map(calendar.label, window)})
     keys, sides = ["area", "treated", "period_index"], places.cross_join(cells)
     if (whole := whole_areas(db, areas, division, built)) is not None:
-        sides, sums = _on_own_side(engine.temporary(db, [whole]), sides, sums, split)
-    grid = sides.cross_join(engine.temporary(db, [periods]))
+        sides, sums = _on_own_side(engine.temporary(db, whole), sides, sums, split)
+    grid = sides.cross_join(engine.temporary(db, periods))
     filled = grid.left_join(sums, [*keys, grid.part.identical_to(sums.part)])
     return filled.select(*keys, "part", "period", units=filled.units.fill_null(0)).order_by(
         "part", *keys

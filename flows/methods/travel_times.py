@@ -142,7 +142,7 @@ class Times(Analysis):
             ids = queries.place_ids(db, engine.table(db, tables["commutes"]))
             areas = pd.DataFrame({"land_km2": np.nan, "geometry": None}, ids)
             whole = pd.DataFrame({"place": ids, "area": ids, "weight": 1.0})
-            places = engine.temporary(db, [whole]).get_name()
+            places = engine.temporary(db, whole).get_name()
         rows = commutes.workers_between_areas(db, tables["commutes"], places)
         bins = trips.Bins(self.time_bins, self.drop_home_workers, self.drop_open_bin)
         reports, dropped = trips.reports(db, rows, bins)

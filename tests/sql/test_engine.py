@@ -35,7 +35,7 @@ def test_rows_stay_paired_on_many_cores_under_a_filter_or_a_join(monkeypatch):
             CREATE TABLE derived.places AS SELECT row_id, -row_id AS place FROM source.sales
         """)
         paired = engine.beside(db, "source.sales", ["price"], "derived.places")
-        few = engine.temporary(db, [pd.DataFrame({"row_id": [300_001, 500_001]})])
+        few = engine.temporary(db, pd.DataFrame({"row_id": [300_001, 500_001]}))
         for rows, count in (
             (paired, db.value("SELECT count(*) FROM source.sales")),
             (paired.filter(paired.price.between(3_000_010, 3_000_700)), 60),
@@ -96,9 +96,9 @@ def test_a_small_warehouse_keeps_to_one_core_until_a_large_table_comes():
         threads = partial(db.value, "SELECT current_setting('threads')")
         cores = threads()
         db.spare_cores()
-        engine.temporary(db, [pd.DataFrame({"n": range(ROW_GROUP)})])
+        engine.temporary(db, pd.DataFrame({"n": range(ROW_GROUP)}))
         assert threads() == 1
-        engine.temporary(db, [pd.DataFrame({"n": range(ROW_GROUP + 1)})])
+        engine.temporary(db, pd.DataFrame({"n": range(ROW_GROUP + 1)}))
         assert threads() == cores
         db.spare_cores()
         assert threads() == cores
