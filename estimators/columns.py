@@ -48,7 +48,7 @@ def singletons(effects: Sequence[Codes]) -> Mask:
 
 @dataclass(frozen=True)
 class Columns:
-    """A matrix in blocks, since full columns take ten times as long in a sparse one."""
+    """A matrix in blocks, since full columns are slow to multiply in a sparse one."""
 
     blocks: Sequence[Block]
 

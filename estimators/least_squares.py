@@ -34,6 +34,11 @@ class Within:
     def times(self, b: Floats) -> Floats:
         return np.asarray(self.x @ b - (self.means @ b)[self.group])
 
+    def centred(self, values: Floats) -> Floats:
+        """Each column of `values` less its group means."""
+        shares = self.weights / np.bincount(self.group, self.weights)[self.group]
+        return np.asarray(values - (dummies(self.group, shares).T @ values)[self.group])
+
     def sums(self, values: Floats, by: Codes) -> Floats:
         """The weighted sum of `values` times each column, for each code of `by`."""
         values = self.weights * values
@@ -63,6 +68,10 @@ class Solution:
     def spare_rows(self) -> int:
         """The degrees of freedom of the residuals."""
         return len(self.residuals) - len(self.effects) - self.rank
+
+    def coefficients_of(self, centred: Floats) -> Floats:
+        """Those of other outcomes, a column for each, given as `Within.centred` leaves them."""
+        return self.bread @ self.design.x.products(self.design.weights[:, None] * centred)
 
     def identifies(self, contrasts: Floats) -> Mask:
         """For each row r, whether r'b is the same for every b that fits."""

@@ -134,9 +134,9 @@ def _without_effects(raw: Floats, present: Mask, trait: Floats | None) -> tuple[
     """Each column less its effects; the count of those that span neighborhoods, and of all."""
     period, place = np.nonzero(present)
     blocks = [dummies(period), *([] if trait is None else [dummies(period, trait[place])])]
-    fit = least_squares(raw[:, 0], blocks, group := codes(place))
-    centred = raw - (dummies(group, 1 / np.bincount(group)[group]).T @ raw)[group]
-    net = centred - fit.design.times(fit.bread @ fit.design.x.products(centred))
+    fit = least_squares(raw[:, 0], blocks, codes(place))
+    centred = fit.design.centred(raw)
+    net = centred - fit.design.times(fit.coefficients_of(centred))
     return net, fit.rank + 1, len(raw) - fit.spare_rows
 
 

@@ -55,13 +55,14 @@ def at_earlier_rate(panel: pd.DataFrame, first: int) -> float:
 
 def shares(found: Findings, suffix: str, wholes: Mapping[str, float | None]) -> Findings:
     """The extra and the net dwellings, each over its whole, which is given by spec."""
-    blocks = []
+    given = {spec: whole for spec, whole in wholes.items() if whole and whole > 0}
+    if not given:
+        return Findings()
+    blocks, rows = [], pd.concat(found.estimates)
     for (spec, term), name in _TOTALS.items():
-        if (whole := wholes.get(spec)) and whole > 0:
-            for block in (block for block in found.estimates if term in block.term.tolist()):
-                total = block[(block.spec == spec) & (block.term == term) & block.estimate.notna()]
-                if len(total):
-                    blocks.append(tidy.scaled(total.assign(term=f"{name}_{suffix}"), 1 / whole))
+        total = rows[(rows.spec == spec) & (rows.term == term) & rows.estimate.notna()]
+        if len(total) and spec in given:
+            blocks.append(tidy.scaled(total.assign(term=f"{name}_{suffix}"), 1 / given[spec]))
     return Findings(blocks)
 
 

@@ -71,19 +71,18 @@ def polynomial(values: Floats, degree: int) -> Floats:
 
     Raw powers of a lot size differ by twelve orders of magnitude, and are nearly collinear.
     """
-    basis, centred = np.empty((degree, len(values))), values - values.mean()
-    found = 0
-    while found < degree and np.ptp(values):
-        column = np.multiply(centred, basis[found - 1] if found else 1, out=basis[found])
+    basis = np.empty((degree if np.ptp(values) else 0, len(values)))
+    centred = values - values.mean()
+    for found, column in enumerate(basis):
+        np.multiply(centred, basis[found - 1] if found else 1, out=column)
         column -= column.mean()
         size = _length(column)
         for earlier in basis[:found]:
             column -= column @ earlier / len(values) * earlier
         if (remaining := _length(column)) <= 1e-9 * size:
-            break  # there are too few distinct values for a higher power
+            return basis[:found].T  # there are too few distinct values for a higher power
         column /= remaining
-        found += 1
-    return basis[:found].T
+    return basis.T
 
 
 def _length(column: Floats) -> float:

@@ -129,8 +129,7 @@ def _net_of(
     """Each outcome less its fitted regressors, and the rows whose fitted value is identified."""
     fitted_places, group = np.unique(place[untreated], return_inverse=True)
     fit = least_squares(outcomes[untreated, 0], [block[untreated] for block in blocks], group)
-    means = dummies(group, 1 / np.bincount(group)[group]).T @ outcomes[untreated]
-    b = fit.bread @ fit.design.x.products(outcomes[untreated] - means[group])
+    b = fit.coefficients_of(fit.design.centred(outcomes[untreated]))
 
     # Along any direction that the fit cannot see, an identified row moves as its place does.
     blind = (fit.blind_spots / fit.scale[:, None]).sum(axis=1) * np.sqrt(len(group))
