@@ -11,6 +11,7 @@ from reports.blocks import Figure, Section, Table
 from reports.caveats import Caveat, by_message
 from reports.images import styled
 from reports.stored import Stored
+from reports.verdicts import failed_checks
 from reports.words import Words
 from storage.common.errors import heeding_interrupts
 
@@ -29,7 +30,7 @@ class Chapter:
 
     @property
     def failed(self) -> list[tuple[str, str]]:
-        return [(check, found) for check, result, found in self.checks.rows if result == "Failed"]
+        return failed_checks(self.stored)
 
     @property
     def exhibits(self) -> list[Figure | Table]:

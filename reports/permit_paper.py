@@ -25,7 +25,6 @@ _TRAITS = {
     "outside": "Land outside the urban extent",
     "concentration": "Distance to the other side",
 }
-_NOT_THE_FINDING = f"None of this is the finding. {verdicts.AREA_INTERVALS}"
 
 
 class Paper:
@@ -48,7 +47,7 @@ class Paper:
         folds: dict[str, list[Block]] = {"Where and what was built": [*self._built()]}
         for heading, study in studies.items():
             if blocks := list(study):
-                folds[heading] = [Text(_NOT_THE_FINDING), *blocks]
+                folds[heading] = [Text(verdicts.NOT_THE_FINDING), *blocks]
         return folds
 
     def _built(self) -> Iterator[Block]:

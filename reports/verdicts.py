@@ -17,6 +17,7 @@ AREA_INTERVALS = (
     "These intervals take areas to be independent. Neighboring areas rise and fall together, so "
     "they are too narrow to show an effect: the verdict is the test."
 )
+NOT_THE_FINDING = f"None of this is the finding. {AREA_INTERVALS}"
 _QUALIFYING = ("But ", "Had ")
 _PLACEBOS = {
     "map": "The change on the real map, and on {:,} similar maps drawn elsewhere. The test sets "

@@ -4,7 +4,6 @@ DuckDB's spatial join tests a point against every edge of a candidate polygon. H
 bucketed on a grid, and only those near an edge are each tested, against an indexed polygon.
 """
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,6 +12,7 @@ import shapely
 from numpy.typing import NDArray
 
 from storage.common.arrays import Floats, Indices, Mask, Shapes
+from storage.common.parallel import CORES
 
 NOWHERE = -1
 _STRIP_VERTICES = 2_000
@@ -112,7 +112,7 @@ class PointGrid:
 
         unset = np.iinfo(np.intp).max
         best = np.full(len(chosen), unset)
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
+        with ThreadPoolExecutor(CORES) as pool:
             for points, owners in pool.map(test, np.split(np.arange(len(shape)), cuts)):
                 np.minimum.at(best, points, owners)
         return np.where(best == unset, NOWHERE, best)

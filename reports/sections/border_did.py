@@ -190,7 +190,7 @@ def _regressions(stored: Stored) -> Table:
 def _paths(stored: Stored) -> Iterator[Block]:
     samples = [sample for sample in _SAMPLES if f"event_{sample}" in stored.specs]
     if samples:
-        yield Text(f"None of this is the finding. {verdicts.AREA_INTERVALS}")
+        yield Text(verdicts.NOT_THE_FINDING)
     for sample in samples:
         spec, unit = f"event_{sample}", _unit(stored)
         yield _path(stored, spec, unit, f"Treated less control prices among {_SAMPLES[sample]}")

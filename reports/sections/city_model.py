@@ -10,7 +10,7 @@ from reports import charts, city_data, maps
 from reports.blocks import Block, Figure, Section, Table, Text
 from reports.stored import Stored
 from reports.words import plain
-from storage.common.prose import about, fixed, number, percent
+from storage.common.prose import about, aligned, number, percent
 
 _INDICES = {
     "output_per_worker": "Output per worker",
@@ -213,11 +213,7 @@ def _changes(stored: Stored, places: pd.DataFrame, name: str) -> Iterator[Figure
 
 def _fixed(figures: pd.DataFrame, caption: str, name: str) -> Table:
     formats = {header: "{:g}".format for header, _ in _DIALS.values()}
-    return Table.of(figures, caption, figure=_figure, formats=formats, name=name)
-
-
-def _figure(value: float) -> str:
-    return fixed(value, 2 if abs(value) < 1000 else 0)
+    return Table.of(figures, caption, figure=aligned, formats=formats, name=name)
 
 
 def _scenario_table(terms: pd.DataFrame) -> Table:

@@ -14,7 +14,7 @@ from reports.land_use_inputs import in_words, inputs, meanings
 from reports.land_use_maps import zone_maps
 from reports.stored import Stored
 from reports.words import counted, listed, plain
-from storage.common.prose import about, fixed, number, percent
+from storage.common.prose import about, aligned, number, percent
 
 _MEASURES = {
     "households": "Households",
@@ -249,8 +249,7 @@ def _by_year(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def _fixed(frame: pd.DataFrame, caption: str, name: str) -> Table:
-    """To two decimals, so that percentages line up; levels from a thousand up are whole."""
-    return Table.of(frame, caption, figure=lambda x: fixed(x, 2 if abs(x) < 1000 else 0), name=name)
+    return Table.of(frame, caption, figure=aligned, name=name)
 
 
 def _pairs(stored: Stored) -> list[tuple[str, str, bool]]:

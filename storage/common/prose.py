@@ -21,6 +21,11 @@ def fixed(value: float, decimals: int) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "\u2212")
 
 
+def aligned(value: float) -> str:
+    """To two decimals, so that percentages line up; levels from a thousand up are whole."""
+    return fixed(value, 2 if abs(value) < 1000 else 0)
+
+
 def percent(share: float, digits: int = 3) -> str:
     return f"{number(100 * share, digits)}%"
 

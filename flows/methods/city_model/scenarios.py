@@ -58,7 +58,7 @@ class Transit(Settings):
     egress_kmh: float = Field(WALKING_KMH, gt=0)
 
     def read(self, db: Warehouse, path: str) -> Line:
-        formulas = {"transit.where": f"({self.where or 'true'}\n) IS TRUE"}
+        formulas = {"transit.where": engine.strictly(self.where or "true")}
         rows = engine.with_formulas(db, path, formulas | {"transit.order": self.order or "row_id"})
         rows = rows.filter(rows["transit.where"]).order_by("transit.order", "row_id")
         stations = shapely.get_coordinates(shapely.centroid(engine.shapes(db, rows))) / 1000

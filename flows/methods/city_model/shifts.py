@@ -13,6 +13,7 @@ from models.city.inversion import Model
 from models.city.places import Places
 from sql import city as queries
 from sql.city_limits import capacity, treated_shares
+from sql.engine import strictly
 from storage.common.arrays import Floats, Mask, Shapes
 from storage.common.errors import InputError, listing
 from storage.common.notes import Note
@@ -76,7 +77,7 @@ class Shift(Settings):
             return np.asarray(found, float)
 
         places = Places(tuple(locations.ids))
-        where = value("where", self.where and f"({self.where}\n) IS TRUE") > 0
+        where = value("where", self.where and strictly(self.where)) > 0
         if not where.any():
             raise InputError(f"`{key}.where` selects no location. Check it: {self.where}")
         factor = places.needed(f"{key}.factor", value("factor", self.factor), where)
