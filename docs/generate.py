@@ -9,7 +9,7 @@ from sql.views import declared_views
 from storage.common.tables import Table
 from storage.sources.kinds import KINDS
 
-_PACKAGES = ("storage", "estimators", "sql", "flows")
+_PACKAGES = ("storage", "models", "estimators", "sql", "flows")
 _TYPES = {"id": "VARCHAR", "text": "VARCHAR", "number": "DOUBLE", "date": "DATE"}
 _INTRODUCTIONS = {
     "results": "Every run's rows stay. Each table also has `run_id` and `analysis`, and a view of "

@@ -56,16 +56,16 @@ class Solution:
     residuals: Floats
     bread: Floats
     """A generalised inverse of X'WX, within groups."""
-    blind_spots: Floats
+    null_space: Floats
     """Columns that span the directions in which b can move without changing the fit."""
     scale: Floats
 
     @property
     def rank(self) -> int:
-        return len(self.coefficients) - int(self.blind_spots.shape[1])
+        return len(self.coefficients) - int(self.null_space.shape[1])
 
     @property
-    def spare_rows(self) -> int:
+    def df_resid(self) -> int:
         """The degrees of freedom of the residuals."""
         return len(self.residuals) - len(self.effects) - self.rank
 
@@ -76,7 +76,7 @@ class Solution:
     def identifies(self, contrasts: Floats) -> Mask:
         """For each row r, whether r'b is the same for every b that fits."""
         scaled = contrasts / self.scale
-        unseen = np.linalg.norm(scaled @ self.blind_spots, axis=1)
+        unseen = np.linalg.norm(scaled @ self.null_space, axis=1)
         return np.asarray(unseen <= 1e-6 * np.linalg.norm(scaled, axis=1) + 1e-12)
 
 

@@ -39,7 +39,7 @@ def clustered_slope(
     """The coefficient of x and its clustered error; None if the data do not identify them."""
     fit = least_squares(outcome, [x[:, None], *others])
     slope = np.eye(1, len(fit.coefficients))
-    if not (fit.spare_rows and fit.identifies(slope).all()):
+    if not (fit.df_resid and fit.identifies(slope).all()):
         return None
     return fit.coefficients[0], np.sqrt(clustered(fit, slope, cluster).item())
 
@@ -72,7 +72,7 @@ def conley(
         near = sparse.coo_array((weight, (pairs["i"], pairs["j"])), (len(run), tree.n))
         total += scores[run].T @ (near @ scores)
     patches = 1 / np.diag(total)[count:]
-    return total[:count, :count] * len(points) / fit.spare_rows, np.maximum(patches - 1, 1)
+    return total[:count, :count] * len(points) / fit.df_resid, np.maximum(patches - 1, 1)
 
 
 def at_least(covariance: Floats, variances: Floats) -> Floats:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from flows.run.outcome import Refresh, RefreshError, StepResult
     from lotline._demo import simulated_study
     from lotline._warehouse import connect, export, prune, report, result
-    from reports.notebook import Figure, Result
+    from reports.outputs.notebook import Figure, Result
     from storage.common.errors import (
         ConvergenceError,
         IdentificationError,
@@ -61,7 +61,7 @@ _HOMES = {
     "flows.run.outcome": ("Refresh", "RefreshError", "StepResult"),
     "lotline._demo": ("simulated_study",),
     "lotline._warehouse": ("connect", "export", "prune", "report", "result"),
-    "reports.notebook": ("Figure", "Result"),
+    "reports.outputs.notebook": ("Figure", "Result"),
     "storage.common.errors": (
         "ConvergenceError",
         "IdentificationError",

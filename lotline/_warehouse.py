@@ -11,7 +11,7 @@ from storage.warehouse.engine import Connection, owning
 from storage.warehouse.publishing import open_published, published
 
 if TYPE_CHECKING:
-    from reports.notebook import Result
+    from reports.outputs.notebook import Result
 
 
 def connect(study_or_warehouse: AnyPath) -> Connection:
@@ -24,7 +24,7 @@ def connect(study_or_warehouse: AnyPath) -> Connection:
 
 def result(study_or_warehouse: AnyPath, analysis: str) -> "Result":
     """An analysis's published finding, estimates, checks, warnings and figures."""
-    from reports.notebook import result_of
+    from reports.outputs.notebook import result_of
 
     with published(warehouse_of(study_or_warehouse), spatial=True) as db:
         return result_of(db, analysis)
@@ -37,8 +37,8 @@ def report(
 
     `exhibits` names a folder that also gets each figure as SVG, and each table as CSV and LaTeX.
     """
-    from reports.exhibits import Exhibits
-    from reports.page import write_report
+    from reports.outputs.exhibits import Exhibits
+    from reports.outputs.page import write_report
 
     warehouse = warehouse_of(study_or_warehouse)
     target = Path(output).expanduser() if output else report_path(warehouse)

@@ -39,7 +39,7 @@ def difference_in_differences(
     in metres; and, if you wish, `weight`. `controls` has the same index. Its numbers enter as
     cubics, and the rest as dummies.
     """
-    sample = did.Sample.of(sales, controls, outcome, date)
+    sample = did.SalesSample.of(sales, controls, outcome, date)
     return did.difference_in_differences(sample, errors or Errors())
 
 
@@ -58,5 +58,5 @@ def event_study(
     """
     calendar = calendar_of(frequency)
     index = calendar.index(reference)
-    sample = did.Sample.of(sales, controls, outcome, calendar.first_day(index + 1))
+    sample = did.SalesSample.of(sales, controls, outcome, calendar.first_day(index + 1))
     return did.event_study(sample, errors or Errors(), calendar, index).relabelled(calendar.label)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from estimators.prices.did import Sample
+from estimators.prices.did import SalesSample
 
 CRS, ORIGIN = "EPSG:32610", np.array([500_000.0, 5_200_000.0])
 SIDE_M, AREA_M, BORDER_M = 6000, 600, 2700
@@ -44,10 +44,10 @@ def property_ids(sales):
 
 
 def sample(sales, date=DATE, controls=CONTROLS):
-    made = Sample.of(sales, sales[controls], "price_per_area", date)
+    made = SalesSample.of(sales, sales[controls], "price_per_area", date)
     known = sales.filter(["depth_m", "heterogeneity"]).assign(distance_m=sales.depth_m.abs())
     known["property"] = property_ids(sales)
-    return Sample(made.sales.join(known), made.controls)
+    return SalesSample(made.sales.join(known), made.controls)
 
 
 def write_layer(path, shapes, **columns):

@@ -2,6 +2,8 @@
 
 import ast
 import graphlib
+import re
+from collections import Counter
 from importlib import import_module
 
 import pytest
@@ -78,6 +80,25 @@ def test_no_modules_import_one_another_in_a_circle():
             if name.split(".")[0] in LAYERS:
                 graph.add(file, home(name))
     assert len(list(graph.static_order())) > 200
+
+
+def test_no_folder_has_more_than_fifteen_loose_modules():
+    files = (file for folder in (*LAYERS, "tests") for file in (ROOT / folder).rglob("*.py"))
+    counts = Counter(file.parent for file in files if file.name != "__init__.py")
+    assert len(counts) > len(LAYERS)
+    assert {folder: count for folder, count in counts.items() if count > 15} == {}
+
+
+def test_tables_are_declared_in_modules_named_for_that():
+    """`storage` declares the warehouse's own tables, and `reports` has a block of this name."""
+    homes = {
+        file
+        for folder in ("flows", "sql", "estimators", "models")
+        for file in (ROOT / folder).rglob("*.py")
+        if re.search(r"= Table\(", file.read_text(encoding="utf-8"))
+    }
+    assert {file.name for file in homes} == {"tables.py"}
+    assert not any(file.is_relative_to(ROOT / "flows") for file in homes)
 
 
 def test_there_is_no_further_package():

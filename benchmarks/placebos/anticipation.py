@@ -14,7 +14,7 @@ import pandas as pd
 
 from benchmarks.placebos.fake_maps import SHAPES, fake_map, real_rows
 from estimators.periods import Calendar, Frequency
-from estimators.prices.did import Sample
+from estimators.prices.did import SalesSample
 from estimators.prices.early_moves import EarlyMoves
 from estimators.prices.effects import Errors
 
@@ -46,7 +46,7 @@ def trial(
             totals = cells.agg({"sales": "sum", "x": "mean", "y": "mean"})
             findings = study.in_sales(totals.reset_index())
         else:
-            findings = study.in_land(spec, Sample(rows, rows[[]]))
+            findings = study.in_land(spec, SalesSample(rows, rows[[]]))
         p_values = pd.concat(findings.estimates).set_index("term").p_value
         found.append(p_values.filter(like="_test"))
     return pd.DataFrame(found, shapes)

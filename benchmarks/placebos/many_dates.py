@@ -16,15 +16,15 @@ from joblib import Parallel, delayed
 from benchmarks.placebos.fake_maps import SHAPES, Random, fake_map, real_rows
 from estimators.periods import QUARTERS, Calendar
 from estimators.permits.verdict import Permits, judge_cohorts
-from estimators.prices.did import Sample
+from estimators.prices.did import SalesSample
 from estimators.prices.many_dates import Timeline
-from estimators.verdicts.evidence import Standard
+from estimators.verdicts.evidence import VerdictSettings
 from estimators.verdicts.many_dates import ManyDates
 from estimators.verdicts.places import in_cells
 from estimators.verdicts.words import Names
 
 MOST_CLAIMS = 0.06
-Judge = Callable[[float, Standard], ManyDates]
+Judge = Callable[[float, VerdictSettings], ManyDates]
 """Its first argument is the proportional change that is planted."""
 
 
@@ -54,9 +54,9 @@ def fake_permits(rows: pd.DataFrame, shape: str, rng: Random) -> Judge:
     start, period = fake_starts(shape, rows, length, rng), rows.date.dt.year - first
     cells = in_cells(rows[["x", "y"]]).assign(area=rows.tract, start=start, period=period, count=1)
 
-    def judge(change: float, standard: Standard) -> ManyDates:
+    def judge(change: float, settings: VerdictSettings) -> ManyDates:
         given = Permits(cells.assign(total=1 + change * (period >= start)), Calendar(), window)
-        return judge_cohorts(given, Names(), standard)
+        return judge_cohorts(given, Names(), settings)
 
     return judge
 
@@ -69,10 +69,10 @@ def fake_sales(rows: pd.DataFrame, shape: str, rng: Random) -> Judge:
     month = 12 * rows.date.dt.year + rows.date.dt.month - 1
     sales = timeline.placed(rows.assign(area=rows.tract, month=month, began=began))
 
-    def judge(change: float, standard: Standard) -> ManyDates:
+    def judge(change: float, settings: VerdictSettings) -> ManyDates:
         planted = sales.assign(price=sales.price * (1 + change * sales.post))
-        sample = Sample(planted, rows[["floor_area", "age", "lot_sf"]])
-        return timeline.judge(sample, Names(), standard)
+        sample = SalesSample(planted, rows[["floor_area", "age", "lot_sf"]])
+        return timeline.judge(sample, Names(), settings)
 
     return judge
 
@@ -85,9 +85,9 @@ DATA = {
 
 def is_claimed(judge: Judge) -> bool:
     """Placebo maps can only take a claim away, so they are drawn only where there may be one."""
-    evidence = judge(0, Standard(placebos=0)).evidence
+    evidence = judge(0, VerdictSettings(placebos=0)).evidence
     may_be = evidence.sign(evidence.change) and evidence.withstands_trend
-    return bool(may_be) and judge(0, Standard()).verdict.verdict != "unclear"
+    return bool(may_be) and judge(0, VerdictSettings()).verdict.verdict != "unclear"
 
 
 def trials(
@@ -98,7 +98,7 @@ def trials(
     judge = draw(rows, shape, np.random.default_rng([seed, number]))
     found = {"shape": shape, "claims, nothing planted": float(is_claimed(judge))}
     if with_effect:
-        effect = judge(change, Standard()).verdict
+        effect = judge(change, VerdictSettings()).verdict
         found["effects found"] = float(effect.verdict == "rose")
         found["covers the effect"] = float(effect.ci_low <= change <= effect.ci_high)
     return found

@@ -15,9 +15,9 @@ import pandas as pd
 
 from estimators.panels.did import judge
 from estimators.panels.panel import Panel, names_of_places
-from estimators.panels.sample import FamilyName, Sample
+from estimators.panels.sample import FamilyName, PanelSample
 from estimators.panels.specs import Specs
-from estimators.verdicts.evidence import Standard
+from estimators.verdicts.evidence import VerdictSettings
 from estimators.verdicts.words import Words
 from tests.support import DATA
 
@@ -85,25 +85,25 @@ def fake_policy(trial: Trial, rng: Random) -> pd.DataFrame:
 
 
 def draw(trial: Trial, rng: Random, placebos: int) -> dict[str, bool]:
-    rows, standard = fake_policy(trial, rng), Standard(placebos=placebos)
+    rows, settings = fake_policy(trial, rng), VerdictSettings(placebos=placebos)
 
-    def planted(change: pd.Series) -> tuple[Sample, Words]:
+    def planted(change: pd.Series) -> tuple[PanelSample, Words]:
         is_poisson = trial.family == "poisson"
         outcome = rows.outcome * np.exp(change) if is_poisson else rows.outcome + change
-        sample = Sample.of(Panel.of(rows.assign(outcome=outcome)), trial.family)
+        sample = PanelSample.of(Panel.of(rows.assign(outcome=outcome)), trial.family)
         return sample, sample.words(names_of_places(), "")
 
     nothing, effect = (planted(size * (rows.date >= rows.began)) for size in (0, trial.effect))
-    specs = Specs(*nothing, standard.level)
+    specs = Specs(*nothing, settings.level)
     main, second = (
-        found.estimates[0].p_value.iloc[0] < standard.size
+        found.estimates[0].p_value.iloc[0] < settings.size
         for found in (specs.imputation(), specs.callaway_santanna("never"))
     )
     return {
         "main rejects": main,
         "callaway_santanna rejects": second,
-        "verdict claims": judge(*nothing, standard).verdict != "unclear",
-        "effects found": judge(*effect, standard).verdict == "rose",
+        "verdict claims": judge(*nothing, settings).verdict != "unclear",
+        "effects found": judge(*effect, settings).verdict == "rose",
     }
 
 

@@ -17,8 +17,8 @@ import pandas as pd
 
 from estimators.panels.panel import Panel
 from estimators.synthetic.design import design
-from estimators.synthetic.evidence import Evidence, weigh
-from estimators.verdicts.evidence import Standard
+from estimators.synthetic.evidence import SyntheticEvidence, weigh
+from estimators.verdicts.evidence import VerdictSettings
 from models.blas import one_blas_thread
 from tests.support import DATA
 
@@ -34,33 +34,35 @@ def cities() -> pd.DataFrame:
     return pd.DataFrame({"id": rows.name + " " + rows.state, "date": rows.year, "outcome": outcome})
 
 
-def each_in_turn(panel: Panel, start: int) -> Iterator[Evidence]:
+def each_in_turn(panel: Panel, start: int) -> Iterator[SyntheticEvidence]:
     for place in panel.began.index:
-        yield _weighed(panel, {place: start}, Standard())
+        yield _weighed(panel, {place: start}, VerdictSettings())
 
 
-def in_sets(panel: Panel, starts: list[int], count: int, placebos: int) -> Iterator[Evidence]:
+def in_sets(
+    panel: Panel, starts: list[int], count: int, placebos: int
+) -> Iterator[SyntheticEvidence]:
     rng = np.random.default_rng(0)
     for seed in range(count):
         places = rng.choice(panel.began.index, len(starts), replace=False)
         yield _weighed(
-            panel, dict(zip(places, starts, strict=True)), Standard(0.95, placebos, seed)
+            panel, dict(zip(places, starts, strict=True)), VerdictSettings(0.95, placebos, seed)
         )
 
 
-def _weighed(panel: Panel, starts: dict[str, int], standard: Standard) -> Evidence:
+def _weighed(panel: Panel, starts: dict[str, int], settings: VerdictSettings) -> SyntheticEvidence:
     began = pd.Series(starts, dtype=float).reindex(panel.began.index, fill_value=np.inf)
-    return weigh(design(replace(panel, began=began))[0], standard)
+    return weigh(design(replace(panel, began=began))[0], settings)
 
 
-def planted(evidence: Evidence, effect: float = 0, drift: float = 0) -> Evidence:
+def planted(evidence: SyntheticEvidence, effect: float = 0, drift: float = 0) -> SyntheticEvidence:
     treated = evidence.design.treated + drift * np.arange(len(evidence.design.periods))
     for cohort in evidence.design.cohorts:
         treated[cohort.members, cohort.start :] += effect
     return replace(evidence, design=replace(evidence.design, treated=treated))
 
 
-def least_found(trials: list[Evidence]) -> float:
+def least_found(trials: list[SyntheticEvidence]) -> float:
     """The least of `EFFECTS` that is called a rise in four trials of five."""
 
     def is_found(effect: float) -> bool:
@@ -69,7 +71,7 @@ def least_found(trials: list[Evidence]) -> float:
     return np.append(EFFECTS, np.inf)[bisect_left(EFFECTS, True, key=is_found)]
 
 
-def row(what: str, evidence: Iterable[Evidence]) -> str:
+def row(what: str, evidence: Iterable[SyntheticEvidence]) -> str:
     trials = list(evidence)
     ranks, claims, drifts = np.array(
         [

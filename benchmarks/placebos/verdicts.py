@@ -19,8 +19,8 @@ from benchmarks.placebos.fake_maps import SHAPES, Random, fake_map, real_rows
 from estimators.periods import Calendar
 from estimators.permits import verdict as permits
 from estimators.prices import verdict as prices
-from estimators.prices.did import Sample
-from estimators.verdicts.evidence import Standard
+from estimators.prices.did import SalesSample
+from estimators.verdicts.evidence import VerdictSettings
 from estimators.verdicts.places import in_cells
 from estimators.verdicts.tables import Verdict
 from estimators.verdicts.words import Names
@@ -55,7 +55,7 @@ def fake_permits(years: range, rows: pd.DataFrame, shape: str, rng: Random) -> D
     def judge(planted: np.ndarray) -> Verdict:
         totals = cells.assign(total=rows.units * np.exp(planted * treated))
         given = permits.Permits(totals, Calendar(), range(year - 5, year + 5))
-        return permits.judge(given, Names(), Standard())[0]
+        return permits.judge(given, Names(), VerdictSettings())[0]
 
     return period - 4.5, judge
 
@@ -74,7 +74,7 @@ def fake_sales(buffer_m: float, rows: pd.DataFrame, shape: str, rng: Random) -> 
 
     def judge(planted: np.ndarray) -> Verdict:
         sales = rows.assign(price=rows.price * np.exp(planted * rows.treated))
-        return prices.judge(Sample(sales, controls), Names(), Standard())
+        return prices.judge(SalesSample(sales, controls), Names(), VerdictSettings())
 
     return (rows.month.to_numpy() - began + 0.5) / 12, judge
 

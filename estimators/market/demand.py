@@ -14,7 +14,7 @@ from storage.common.errors import IdentificationError
 
 
 @dataclass(frozen=True)
-class Sample:
+class Resample:
     """The periods and neighborhoods of a regression. A bootstrap draws them with replacement."""
 
     periods: Indices | slice
@@ -31,7 +31,7 @@ class Sample:
         return total
 
 
-WHOLE = Sample(slice(None), slice(None))
+WHOLE = Resample(slice(None), slice(None))
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class DemandEquation:
         return cls(outcome, terms, given, index is not None)
 
     def regression(
-        self, instruments: Sequence[Floats] | None, sample: Sample = WHOLE, effects: bool = True
+        self, instruments: Sequence[Floats] | None, sample: Resample = WHOLE, effects: bool = True
     ) -> PanelRegression:
         return PanelRegression(
             sample.of(self.outcome),

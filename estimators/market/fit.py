@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from estimators.market import demand, reduced_form
-from estimators.market.demand import WHOLE, DemandEquation, Sample
+from estimators.market.demand import WHOLE, DemandEquation, Resample
 from estimators.market.growth import Growth, GrowthRule
 from estimators.market.two_stage import PanelFit
 from models.bounds import floats
@@ -151,7 +151,7 @@ def bootstrap(fit: MarketFit, draws: int = 199, seed: int = 0) -> Bootstrap:
     return Bootstrap(pd.DataFrame(rows), dict(failures))
 
 
-def _resampled(market: Market, rng: np.random.Generator) -> Sample:
+def _resampled(market: Market, rng: np.random.Generator) -> Resample:
     """As many neighborhoods on each side, and periods before and after, as there were."""
 
     def drawn(axis: int) -> Indices:
@@ -159,7 +159,7 @@ def _resampled(market: Market, rng: np.random.Generator) -> Sample:
         strata = (np.flatnonzero(is_subsidised == side) for side in (False, True))
         return np.concatenate([rng.choice(stratum, len(stratum)) for stratum in strata])
 
-    return Sample(periods=drawn(axis=1), places=drawn(axis=0))
+    return Resample(periods=drawn(axis=1), places=drawn(axis=0))
 
 
 def _in_rounds(market: Market, land: Floats, given: Given, growth: Growth) -> MarketFit:
@@ -187,7 +187,12 @@ def _fit(market: Market, land: Floats, given: Given, growth: Growth) -> MarketFi
 
 
 def _with_supply(
-    market: Market, given: Given, growth: Growth, alpha: float, sigma: float, sample: Sample = WHOLE
+    market: Market,
+    given: Given,
+    growth: Growth,
+    alpha: float,
+    sigma: float,
+    sample: Resample = WHOLE,
 ) -> Parameters:
     if fault := demand_fault(alpha, sigma):
         raise IdentificationError(

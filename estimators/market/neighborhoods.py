@@ -8,42 +8,15 @@ import pandas as pd
 import shapely
 
 from estimators import tidy
+from estimators.market.tables import MEMBERS, NEIGHBORHOODS
 from models.geometry.contiguity import bridges
 from models.geometry.skater import LEFT_OUT, nests, skater
 from storage.common.arrays import Floats, Indices
 from storage.common.errors import listing, naming
 from storage.common.findings import Findings
 from storage.common.notes import Exclusion, Note
-from storage.common.tables import GEOMETRY, Column, Table
 
-_TREATED = Column("treated", "BOOLEAN", "Its side of the policy; NULL if there is no policy.")
-NEIGHBORHOODS = Table(
-    "derived",
-    "neighborhoods",
-    "Contiguous groups of like areas, each wholly on one side of a policy.",
-    (
-        Column("id", "VARCHAR", "T if treated, C if a control, N with no policy; then a number."),
-        _TREATED,
-        Column("nest", "VARCHAR", "Its group of like neighborhoods, numbered up the attribute."),
-        Column("areas", "INTEGER", "How many areas it holds, whole or in part."),
-        Column("weight", "DOUBLE", "What the floor applies to: by default, mean monthly sales."),
-        Column("attribute", "DOUBLE", "The simple mean of the first attribute over its areas."),
-        GEOMETRY,
-    ),
-)
 KEPT_NEIGHBORHOODS = replace(NEIGHBORHOODS, schema="results")
-MEMBERS = Table(
-    "results",
-    "neighborhood_members",
-    "The neighborhood of each area, or of each side of an area that the policy's border crosses.",
-    (
-        Column("area", "VARCHAR", "The area."),
-        _TREATED,
-        Column("neighborhood", "VARCHAR", "NULL on an island that is too light for the floor."),
-        Column("attribute", "DOUBLE", "The area's first attribute."),
-        GEOMETRY,
-    ),
-)
 
 _LETTERS = {"treated": "T", "control": "C", "all": "N"}
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.market.demand import WHOLE, Sample
+from estimators.market.demand import WHOLE, Resample
 from estimators.market.growth import Growth, unsubsidised_prices
 from estimators.market.two_stage import PanelFit, PanelRegression
 from models.market.decomposition import Decomposition
@@ -39,7 +39,7 @@ def estimate(market: Market, growth: Growth, found: Decomposition | None = None)
     return _regression(market, price, growth, WHOLE).inference(Nests(market.nest).of)
 
 
-def target(market: Market, growth: Growth, sample: Sample = WHOLE) -> tuple[float, Floats]:
+def target(market: Market, growth: Growth, sample: Resample = WHOLE) -> tuple[float, Floats]:
     """The regression's `did` on observed prices, and the weight that it gives each of them."""
     regression = _regression(market, growth.net(market.price), growth, sample)
     weights = sample.totals(regression.weights("did"), market.price.shape) / growth.divisor
@@ -58,7 +58,7 @@ def earlier_trend(market: Market, growth: Growth) -> EarlierTrend:
     return EarlierTrend(regression.inference(Nests(market.nest).of), during.mean() - before.mean())
 
 
-def _regression(market: Market, price: Floats, growth: Growth, sample: Sample) -> PanelRegression:
+def _regression(market: Market, price: Floats, growth: Growth, sample: Resample) -> PanelRegression:
     treated = sample.of((market.subsidy > 0).astype(float))
     trait = None if growth.trait is None else growth.trait[sample.places]
     try:

@@ -1,4 +1,4 @@
-"""The result tables of `market_equilibrium`."""
+"""The tables of neighborhoods, and of the market that they make."""
 
 from storage.common.tables import GEOMETRY, Column, Table
 
@@ -71,5 +71,49 @@ MARKET_PAIRS = Table(
         Column("pair_formula_contamination", "DOUBLE", "Contamination by equation 5."),
         Column("formula_did", "DOUBLE", "The DiD by equation 6: one round, from all subsidised."),
         Column("formula_contamination", "DOUBLE", "Contamination by equation 6."),
+    ),
+)
+
+_TREATED = Column("treated", "BOOLEAN", "Its side of the policy; NULL if there is no policy.")
+NEIGHBORHOODS = Table(
+    "derived",
+    "neighborhoods",
+    "Contiguous groups of like areas, each wholly on one side of a policy.",
+    (
+        Column("id", "VARCHAR", "T if treated, C if a control, N with no policy; then a number."),
+        _TREATED,
+        Column("nest", "VARCHAR", "Its group of like neighborhoods, numbered up the attribute."),
+        Column("areas", "INTEGER", "How many areas it holds, whole or in part."),
+        Column("weight", "DOUBLE", "What the floor applies to: by default, mean monthly sales."),
+        Column("attribute", "DOUBLE", "The simple mean of the first attribute over its areas."),
+        GEOMETRY,
+    ),
+)
+MEMBERS = Table(
+    "results",
+    "neighborhood_members",
+    "The neighborhood of each area, or of each side of an area that the policy's border crosses.",
+    (
+        Column("area", "VARCHAR", "The area."),
+        _TREATED,
+        Column("neighborhood", "VARCHAR", "NULL on an island that is too light for the floor."),
+        Column("attribute", "DOUBLE", "The area's first attribute."),
+        GEOMETRY,
+    ),
+)
+
+SIMULATIONS = Table(
+    "results",
+    "contamination_simulations",
+    "Means over simulated cities, for each nesting parameter and size of shocks.",
+    (
+        Column("sigma", "DOUBLE", "The nesting parameter."),
+        Column("base_sd", "DOUBLE", "Size of the shocks that are fixed for a neighborhood."),
+        Column("time_sd", "DOUBLE", "Size of the shocks that are common to a period."),
+        Column("idiosyncratic_sd", "DOUBLE", "Size of the shocks to one neighborhood and period."),
+        Column("significant_pretrends", "DOUBLE", "Significant coefficients before the subsidy."),
+        Column("att", "DOUBLE", "The change in subsidised prices."),
+        Column("contamination", "DOUBLE", "The change in unsubsidised prices."),
+        Column("contamination_share", "DOUBLE", "The mean of each city's ratio of those two."),
     ),
 )

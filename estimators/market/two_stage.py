@@ -117,7 +117,7 @@ class PanelRegression:
     def inference(self, nest: Indices) -> PanelFit:
         errors = _Errors(self._present, nest, self._unnested, self._absorbed)
         x, z = self._x, self._z
-        if errors.places < 2 or errors.spare_rows((x if z is None else z).shape[1]) < 1:
+        if errors.places < 2 or errors.df_resid((x if z is None else z).shape[1]) < 1:
             raise IdentificationError("there are too few neighborhoods and periods.")
         covariances = errors.covariances(self._weights, self._residuals, x.shape[1])
         covariances.append(errors.by_period(self._weights, self._residuals))
@@ -137,7 +137,7 @@ def _without_effects(raw: Floats, present: Mask, trait: Floats | None) -> tuple[
     fit = least_squares(raw[:, 0], blocks, codes(place))
     centred = fit.design.centred(raw)
     net = centred - fit.design.times(fit.coefficients_of(centred))
-    return net, fit.rank + 1, len(raw) - fit.spare_rows
+    return net, fit.rank + 1, len(raw) - fit.df_resid
 
 
 class _Errors:
@@ -153,7 +153,7 @@ class _Errors:
         self.places, self.periods = (int(present.any(axis=axis).sum()) for axis in (0, 1))
         self.unnested, self.absorbed = unnested, absorbed
 
-    def spare_rows(self, columns: int) -> int:
+    def df_resid(self, columns: int) -> int:
         return len(self.place) - columns - self.absorbed
 
     def covariances(self, weights: Floats, residuals: Floats, columns: int) -> list[Floats]:
@@ -178,7 +178,7 @@ class _Errors:
     def by_period(self, weights: Floats, residuals: Floats) -> Floats:
         """The same, clustered by period."""
         scores, n = dummies(self.period, residuals).T @ weights, len(residuals)
-        factor = self.periods / max(self.periods - 1, 1) * (n - 1) / self.spare_rows(len(scores.T))
+        factor = self.periods / max(self.periods - 1, 1) * (n - 1) / self.df_resid(len(scores.T))
         return np.asarray(factor * scores.T @ scores)
 
 
@@ -204,6 +204,6 @@ def _strength(x: Floats, z: Floats, errors: _Errors, names: Sequence[str]) -> St
     return Strength(
         count,
         clustered_f(regressors @ right[-1], z @ left[:, len(names) - 1 :]),
-        float(r_squared / (1 - r_squared) * errors.spare_rows(count) / count),
+        float(r_squared / (1 - r_squared) * errors.df_resid(count) / count),
         {name: clustered_f(column, z) for name, column in zip(names, x.T, strict=True)},
     )

@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from estimators.panels.sample import Sample
+from estimators.panels.sample import PanelSample
 from estimators.verdicts.evidence import FEWEST_AREAS
 from estimators.verdicts.imputation import Jackknifed
 from storage.common.arrays import Floats, Mask
@@ -31,7 +31,7 @@ class Comparisons:
 
 
 @np.errstate(all="ignore")
-def compare(sample: Sample, controls: Controls) -> Comparisons:
+def compare(sample: PanelSample, controls: Controls) -> Comparisons:
     rows, periods = sample.rows, sample.rows.periods
     by_step, used = np.zeros((4, len(rows.start), 2 * periods)), np.zeros(rows.counts.shape, bool)
     by_cohort = {}
@@ -55,7 +55,7 @@ def clustered(estimate: float, influence: Floats) -> Jackknifed:
     return Jackknifed(estimate, estimate - influence / np.sqrt(1 - 1 / len(influence)))
 
 
-def _parts(sample: Sample, start: int, is_control: Mask) -> Floats:
+def _parts(sample: PanelSample, start: int, is_control: Mask) -> Floats:
     """By place and period: weight, observed and imputed in a cohort, and each control's pull."""
     y, base = sample.rows.totals, sample.rows.totals[:, [start - 1]]
     weight = sample.weight * sample.rows.counts[:, [start - 1]]
@@ -69,7 +69,7 @@ def _parts(sample: Sample, start: int, is_control: Mask) -> Floats:
     return np.stack([own, own * y, own * imputed, pull])
 
 
-def _effect(sample: Sample, parts: Floats) -> Jackknifed:
+def _effect(sample: PanelSample, parts: Floats) -> Jackknifed:
     """Its error allows for the cohorts' shares being estimated too."""
     weight, observed, imputed, pull = map(sample.rows.by_area, parts)
     if sample.is_poisson:

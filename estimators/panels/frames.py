@@ -13,10 +13,11 @@ from estimators.panels.panel import Panel, names_of_places
 from estimators.panels.rows import checked_rows
 from estimators.panels.sample import FamilyName
 from estimators.periods import Frequency, Window
-from estimators.sensitivity.findings import SENSITIVITY, Sensitivity
+from estimators.sensitivity.findings import Sensitivity
 from estimators.sensitivity.path import Path
-from estimators.verdicts.evidence import Standard
-from estimators.verdicts.frames import calendar_of, standard_of
+from estimators.sensitivity.tables import SENSITIVITY
+from estimators.verdicts.evidence import VerdictSettings
+from estimators.verdicts.frames import calendar_of, settings_of
 from estimators.verdicts.tables import Verdict
 from storage.common.errors import InputError
 
@@ -43,9 +44,9 @@ def difference_in_differences(
     frequency: Frequency | None = None,
     per: float | None = None,
     sensitivity: bool = False,
-    level: float = Standard.level,
-    placebos: int = Standard.placebos,
-    seed: int = Standard.seed,
+    level: float = VerdictSettings.level,
+    placebos: int = VerdictSettings.placebos,
+    seed: int = VerdictSettings.seed,
     title: str | None = None,
     outcome_title: str = "the outcome",
 ) -> PanelEffects:
@@ -59,9 +60,9 @@ def difference_in_differences(
         raise InputError(f"'{controls}' is no choice of `controls`. Use 'never' or 'not_yet'.")
     if per is not None and not (per > 0 and "population" in panel):
         raise InputError("`per` must be positive, and needs a column `population`.")
-    standard, names = standard_of(level, placebos, seed), names_of_places(title)
+    settings, names = settings_of(level, placebos, seed), names_of_places(title)
     table = Panel.of(checked_rows(panel), frequency and calendar_of(frequency).frequency, window)
-    design = did.Design(family, controls, per, sensitivity, standard, names, outcome_title)
+    design = did.Design(family, controls, per, sensitivity, settings, names, outcome_title)
     verdict, found = did.estimate(table, design)
     intervals = found.tables.get(SENSITIVITY, pd.DataFrame(columns=SENSITIVITY.column_names))
     return PanelEffects(
@@ -80,7 +81,7 @@ def sensitivity(
     *,
     base: int,
     weights: ArrayLike | None = None,
-    level: float = Standard.level,
+    level: float = VerdictSettings.level,
 ) -> Sensitivity:
     """Rambachan and Roth's intervals, for an event study from any source.
 

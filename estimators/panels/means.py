@@ -5,21 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from estimators.panels.tables import MEANS
 from storage.common.arrays import Floats, Indices
 from storage.common.findings import Findings
-from storage.common.tables import Column, Table
-
-MEANS = Table(
-    "results",
-    "panel_means",
-    "The outcome as observed, in the places that an analysis of a panel compares.",
-    (
-        Column("cohort", "VARCHAR", "Their first treated period; NULL for the untreated."),
-        Column("period", "VARCHAR", "The period's label."),
-        Column("mean", "DOUBLE", "Their mean outcome, with the analysis's weights."),
-        Column("places", "INTEGER", "How many of them have a row in the period."),
-    ),
-)
 
 
 def means(periods: Sequence[str], start: Indices, outcome: Floats, weight: Floats) -> Findings:

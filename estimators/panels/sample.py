@@ -39,7 +39,7 @@ class _Uneven(Places):
 
 
 @dataclass(frozen=True)
-class Sample:
+class PanelSample:
     """An area is a cluster, or else one place. Arrays are by place and period, 0 in a gap."""
 
     is_poisson: bool

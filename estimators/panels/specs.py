@@ -13,7 +13,7 @@ import pandas as pd
 from estimators import tidy
 from estimators.inference import student
 from estimators.panels import callaway_santanna
-from estimators.panels.sample import Sample
+from estimators.panels.sample import PanelSample
 from estimators.sensitivity.findings import sensitivity
 from estimators.verdicts.cohorts import Effects
 from estimators.verdicts.evidence import FEWEST_AREAS
@@ -30,7 +30,7 @@ SECOND = "callaway_santanna"
 
 @dataclass(frozen=True)
 class Specs:
-    sample: Sample
+    sample: PanelSample
     words: Words
     level: float
     with_sensitivity: bool = False
@@ -157,7 +157,7 @@ class Specs:
 
 
 @np.errstate(all="ignore")
-def _overall(sample: Sample) -> Jackknifed:
+def _overall(sample: PanelSample) -> Jackknifed:
     """With the error of Borusyak, Jaravel and Spiess (2024, theorem 3) where it can be trusted.
 
     It takes each treated residual from the mean of its cohort and period, so a place that is alone

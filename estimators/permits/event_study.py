@@ -80,8 +80,8 @@ def event_study(panel: pd.DataFrame, reference: int) -> EventStudy:
     change = units - units[:, :, [reference - periods[0]]]
     sizes = present.sum(axis=0)
     means = change.sum(axis=0) / sizes[:, None]
-    pulls = (change - means) * (present / sizes)[:, :, None]
-    scores = np.hstack([pulls[:, 0], pulls[:, 1] - pulls[:, 0]])
+    influence = (change - means) * (present / sizes)[:, :, None]
+    scores = np.hstack([influence[:, 0], influence[:, 1] - influence[:, 0]])
     # The small-sample factor of fixest and reghdfe.
     factor = areas / (areas - 1) * (len(panel) - 1) / (len(panel) - 2 * (count - 1) - 1)
     whole = None if present.all() else int(sizes[1])

@@ -7,8 +7,8 @@ import pandas as pd
 
 from estimators.periods import Frequency, Window
 from estimators.permits.verdict import Permits, judge, judge_cohorts
-from estimators.verdicts.evidence import Standard
-from estimators.verdicts.frames import Judgement, calendar_of, checked, judgement, standard_of
+from estimators.verdicts.evidence import VerdictSettings
+from estimators.verdicts.frames import Judgement, calendar_of, checked, judgement, settings_of
 from estimators.verdicts.places import in_cells, starts
 from estimators.verdicts.words import Names
 from storage.common.errors import InputError
@@ -23,7 +23,7 @@ def verdict(
     window: Window | None = None,
     frequency: Frequency = "year",
     level: float = 0.95,
-    placebos: int = Standard.placebos,
+    placebos: int = VerdictSettings.placebos,
     seed: int = 0,
 ) -> Judgement:
     """Whether building on treated land rose or fell, as `permit_event_study` judges it.
@@ -32,7 +32,7 @@ def verdict(
     one `date`, it has `treated`. With many, it has `began` instead, which is missing on land that
     is never treated.
     """
-    calendar, standard = calendar_of(frequency), standard_of(level, placebos, seed)
+    calendar, settings = calendar_of(frequency), settings_of(level, placebos, seed)
     rows = checked(permits if "units" in permits else permits.assign(units=1), date, ["units"])
     reached = calendar.between(rows.date.min(), rows.date.max())
     periods = calendar.between(*window) if window else reached
@@ -52,6 +52,6 @@ def verdict(
 
     outside = Findings(exclusions=[Exclusion("outside the window", len(rows) - len(inside))])
     if date is None:
-        return judgement(outside + judge_cohorts(given, Names(), standard).findings(None))
-    found, amounts = judge(given, Names(), standard)
+        return judgement(outside + judge_cohorts(given, Names(), settings).findings(None))
+    found, amounts = judge(given, Names(), settings)
     return judgement(outside + found.findings(None) + Findings([amounts.rows]))

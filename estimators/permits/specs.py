@@ -13,26 +13,12 @@ from estimators.inference import FEW_CLUSTERS
 from estimators.permits import robustness
 from estimators.permits.displacement import WHOLE_AREAS
 from estimators.permits.event_study import EventStudy, event_study
+from estimators.permits.tables import COVARIANCE
 from estimators.permits.terms import Spec
 from estimators.sensitivity import findings as trends
 from storage.common.errors import IdentificationError, listing
 from storage.common.findings import Findings, optional_spec
 from storage.common.notes import Exclusion, Note
-from storage.common.tables import Column, Table
-
-COVARIANCE = Table(
-    "results",
-    "event_study_covariance",
-    "The joint covariance of an event study's effects and period effects.",
-    (
-        Column("spec", "VARCHAR", "The variant."),
-        Column("term_a", "VARCHAR", "The first coefficient: effect or period_effect."),
-        Column("period_a", "VARCHAR", "Its period."),
-        Column("term_b", "VARCHAR", "The second coefficient."),
-        Column("period_b", "VARCHAR", "Its period."),
-        Column("covariance", "DOUBLE", "Their covariance, clustered by area."),
-    ),
-)
 
 REGRESSIONS = {
     "area_period": robustness.area_period_effects,

@@ -11,7 +11,7 @@ from estimators.periods import Calendar
 from estimators.permits.displacement import net_units
 from estimators.permits.event_study import event_study
 from estimators.verdicts import checks, poisson
-from estimators.verdicts.evidence import Evidence, Standard, weigh
+from estimators.verdicts.evidence import Evidence, VerdictSettings, weigh
 from estimators.verdicts.many_dates import ManyDates, with_later_cohorts
 from estimators.verdicts.places import Places
 from estimators.verdicts.sentence import no_verdict, verdict
@@ -113,17 +113,17 @@ class NetFigure:
 
 
 def judge(
-    permits: Permits, names: Names, standard: Standard, net: NetFigure | str | None = None
+    permits: Permits, names: Names, settings: VerdictSettings, net: NetFigure | str | None = None
 ) -> tuple[Verdict, Amounts]:
     """`net` is the paper's figure, or the reason why there is none."""
     cells, words = Places.of(permits.cells, len(permits.window)), permits.words(names)
     if cells.ever.all() or not cells.ever.any() or cells.start.min() < 1:
         reason = "the periods studied do not lie on both sides of its date."
         return no_verdict(words, reason), Amounts(np.nan, np.nan)
-    return _weighed(permits, cells, words, standard, net)[:2]
+    return _weighed(permits, cells, words, settings, net)[:2]
 
 
-def judge_cohorts(permits: Permits, names: Names, standard: Standard) -> ManyDates:
+def judge_cohorts(permits: Permits, names: Names, settings: VerdictSettings) -> ManyDates:
     """For land with dates of its own, whose starts are as `trim` takes them."""
     given = Places.of(permits.cells, len(permits.window))
     trimmed = trim(poisson, given, permits.words(names).periods)
@@ -133,7 +133,7 @@ def judge_cohorts(permits: Permits, names: Names, standard: Standard) -> ManyDat
         projects = projects.assign(start=projects.start.clip(upper=cells.periods))
     permits = replace(permits, window=permits.window[: cells.periods], projects=projects)
     words = permits.words(with_later_cohorts(names, cells, not given.ever.all()))
-    found, amounts, evidence = _weighed(permits, cells, words, standard)
+    found, amounts, evidence = _weighed(permits, cells, words, settings)
     further = Findings([amounts.rows], notes=trimmed.notes, exclusions=trimmed.exclusions)
     return ManyDates(found, evidence, words, further)
 
@@ -142,11 +142,11 @@ def _weighed(
     permits: Permits,
     cells: Places,
     words: Words,
-    standard: Standard,
+    settings: VerdictSettings,
     net: NetFigure | str | None = None,
 ) -> tuple[Verdict, Amounts, Evidence]:
     per_year = permits.calendar.per_year
-    evidence = weigh(poisson, cells, np.array(permits.window) / per_year, standard)
+    evidence = weigh(poisson, cells, np.array(permits.window) / per_year, settings)
     amounts = Amounts.of(evidence)
     own = [checks.incomplete_period(cells.counts.sum(axis=0), words.periods, per_year)]
     if net is not None:

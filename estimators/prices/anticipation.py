@@ -7,7 +7,7 @@ from estimators.columns import codes, dummies
 from estimators.least_squares import least_squares
 from estimators.periods import Calendar
 from estimators.prices.design import is_numeric
-from estimators.prices.did import Sample, treated_by_period
+from estimators.prices.did import SalesSample, treated_by_period
 from estimators.prices.divergence import places_of
 from estimators.prices.effects import Effects, Errors, estimate
 from storage.common.arrays import Floats
@@ -57,7 +57,7 @@ def against_reference(periods: pd.Index, reference: int, seasons: int = 1) -> pd
     return (net - net.loc[reference]).drop(index=reference)
 
 
-def land_prices(sample: Sample, errors: Errors, calendar: Calendar, reference: int) -> Effects:
+def land_prices(sample: SalesSample, errors: Errors, calendar: Calendar, reference: int) -> Effects:
     """Equation 5, in which 1, site intensity and the controls each have a coefficient for every
     side and period.
 
@@ -78,7 +78,7 @@ def land_prices(sample: Sample, errors: Errors, calendar: Calendar, reference: i
     return estimate(sales, terms, wanted, others, np.zeros(len(sales), np.intp), errors)
 
 
-def net_of_controls(sample: Sample, period: pd.Series) -> Floats:
+def net_of_controls(sample: SalesSample, period: pd.Series) -> Floats:
     """The outcome less what the controls add to it, at one price for every side and period."""
     outcome, traits = sample.sales.outcome.to_numpy(float), _standardised(sample.controls)
     if not traits.size:

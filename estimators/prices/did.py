@@ -25,7 +25,7 @@ _Terms = tuple[Block, pd.DataFrame, Sequence[Block]]
 
 
 @dataclass(frozen=True)
-class Sample:
+class SalesSample:
     sales: pd.DataFrame
     """`outcome`, `area`, `month`, `treated` and `post`. As needed: `x` and `y`, `distance_m`,
     `depth_m` (inside the border; negative outside it), `heterogeneity`, `property` and
@@ -68,7 +68,7 @@ class Sample:
         return replace(self, sales=self.sales[keep], controls=self.controls[keep])
 
 
-def difference_in_differences(sample: Sample, errors: Errors) -> Effects:
+def difference_in_differences(sample: SalesSample, errors: Errors) -> Effects:
     def terms(sales: pd.DataFrame) -> _Terms:
         return _columns(sales.treated & sales.post), each(["effect"]), []
 
@@ -76,7 +76,7 @@ def difference_in_differences(sample: Sample, errors: Errors) -> Effects:
     return _fit(sample, terms, _area_side, errors)
 
 
-def two_by_two(sample: Sample, errors: Errors) -> Effects:
+def two_by_two(sample: SalesSample, errors: Errors) -> Effects:
     """With effects only of the side and of being after the policy."""
     sales = sample.sales
     require_sides(sales)
@@ -85,14 +85,14 @@ def two_by_two(sample: Sample, errors: Errors) -> Effects:
     return estimate(sales, reached, each(["effect"]), others, constant, errors)
 
 
-def net_of_controls(sample: Sample) -> Floats:
+def net_of_controls(sample: SalesSample) -> Floats:
     """The outcome's residual on the controls alone, with its mean put back."""
     outcome = sample.sales.outcome.to_numpy(float)
     fit = least_squares(outcome, trait_columns(sample.controls, sample.degree))
     return np.asarray(fit.residuals + outcome.mean())
 
 
-def within_area_periods(sample: Sample, errors: Errors, calendar: Calendar) -> Effects:
+def within_area_periods(sample: SalesSample, errors: Errors, calendar: Calendar) -> Effects:
     """With an effect for each area and period too, so that only neighbours are compared."""
 
     def terms(sales: pd.DataFrame) -> _Terms:
@@ -107,7 +107,7 @@ def within_area_periods(sample: Sample, errors: Errors, calendar: Calendar) -> E
     return _fit(sample, terms, group, errors, also=[_area_side])
 
 
-def repeat_sales(sample: Sample, errors: Errors) -> Effects:
+def repeat_sales(sample: SalesSample, errors: Errors) -> Effects:
     """With an effect for each property, so that a change in what is sold is no change in price."""
 
     def terms(sales: pd.DataFrame) -> _Terms:
@@ -122,7 +122,7 @@ def properties(sales: pd.DataFrame) -> Codes:
     return _crossed(sales.property, _area_side(sales))
 
 
-def by_heterogeneity(sample: Sample, errors: Errors, at: Sequence[float] = ()) -> Effects:
+def by_heterogeneity(sample: SalesSample, errors: Errors, at: Sequence[float] = ()) -> Effects:
     """`effect` at an index of zero, `effect_x_index`, and the effect `at` each index given."""
 
     def terms(sales: pd.DataFrame) -> _Terms:
@@ -141,7 +141,7 @@ def by_heterogeneity(sample: Sample, errors: Errors, at: Sequence[float] = ()) -
     return found
 
 
-def discontinuity(sample: Sample, errors: Errors, area_effects: bool = True) -> Effects:
+def discontinuity(sample: SalesSample, errors: Errors, area_effects: bool = True) -> Effects:
     """The jump in price at the border, from sales after the policy."""
 
     def terms(sales: pd.DataFrame) -> _Terms:
@@ -154,7 +154,7 @@ def discontinuity(sample: Sample, errors: Errors, area_effects: bool = True) -> 
     return _fit(sample, terms, group, errors)
 
 
-def change_in_discontinuity(sample: Sample, errors: Errors) -> Effects:
+def change_in_discontinuity(sample: SalesSample, errors: Errors) -> Effects:
     def terms(sales: pd.DataFrame) -> _Terms:
         curves, post = _quadratics(sales), _columns(sales.post)
         return _columns(sales.treated & sales.post), each(["effect"]), [post, curves, curves * post]
@@ -163,7 +163,7 @@ def change_in_discontinuity(sample: Sample, errors: Errors) -> Effects:
     return _fit(sample, terms, _area_side, errors)
 
 
-def event_study(sample: Sample, errors: Errors, calendar: Calendar, reference: int) -> Effects:
+def event_study(sample: SalesSample, errors: Errors, calendar: Calendar, reference: int) -> Effects:
     """The effect in each period but the reference, labelled by the period's index."""
 
     def terms(sales: pd.DataFrame) -> _Terms:
@@ -204,7 +204,7 @@ def require_sides(sales: pd.DataFrame, before: bool = True) -> None:
 
 
 def _fit(
-    sample: Sample,
+    sample: SalesSample,
     build: Callable[[pd.DataFrame], _Terms],
     group: Callable[[pd.DataFrame], Codes],
     errors: Errors,

@@ -11,25 +11,13 @@ from estimators import sides
 from estimators.inference import WaldTest
 from estimators.periods import Calendar
 from estimators.prices import anticipation, terms
-from estimators.prices.did import Sample
+from estimators.prices.did import SalesSample
 from estimators.prices.divergence import Divergence, placebo_share
 from estimators.prices.effects import Effects, Errors
+from estimators.prices.tables import PLACEBO_TESTS
 from storage.common.errors import IdentificationError
-from storage.common.findings import SPEC, Findings
+from storage.common.findings import Findings
 from storage.common.notes import Exclusion, Note
-from storage.common.tables import Column, Table
-
-PLACEBO_TESTS = Table(
-    "results",
-    "placebo_tests",
-    "Each joint test's statistic on the real map and on the placebo maps.",
-    (
-        SPEC,
-        Column("term", "VARCHAR", "pretrend_test or anticipation_test."),
-        Column("is_real", "BOOLEAN", "Whether it is the real map's."),
-        Column("statistic", "DOUBLE", "Wald's, from totals by place, worked alike for every map."),
-    ),
-)
 
 
 @dataclass(frozen=True)
@@ -60,7 +48,7 @@ class EarlyMoves:
             exclusions=[Exclusion("in a period with no sale on the other side", lost, "sales")],
         )
 
-    def in_land(self, spec: str, sample: Sample) -> Findings:
+    def in_land(self, spec: str, sample: SalesSample) -> Findings:
         found = anticipation.land_prices(sample, self.errors, self.calendar, self.reference)
         period = sample.sales.month // self.calendar.months
         sales = sample.sales.assign(outcome=anticipation.net_of_controls(sample, period))

@@ -102,7 +102,7 @@ def estimate(
             "the effect cannot be told apart from the fixed effects and the controls. Both sides "
             "need sales at the same dates, before and after, in the same areas throughout."
         )
-    if fit.spare_rows < 1:
+    if fit.df_resid < 1:
         raise IdentificationError("there are no more sales than terms. Use fewer controls.")
     table, covariance = _inferred(fit, contrasts[known], sales, cluster, errors)
     labels = wanted.index[known]

@@ -105,8 +105,8 @@ def _index(
     errors = _errors(fit, gaps, np.bincount(fit.design.group))
 
     # A blind spot matters only if it moves the prices, and then it does so through its traits.
-    unseen = (gaps / fit.scale) @ fit.blind_spots
-    blame = np.einsum("ij,jk,ik->i", fit.blind_spots, unseen.T @ unseen, fit.blind_spots)
+    unseen = (gaps / fit.scale) @ fit.null_space
+    blame = np.einsum("ij,jk,ik->i", fit.null_space, unseen.T @ unseen, fit.null_space)
     owners = np.repeat(list(map(str, traits)), [block.shape[1] for block in blocks])
     hidden = owners[blame[: len(owners)] > 1e-12 / len(y)]
     return HedonicIndex(
@@ -141,7 +141,7 @@ def _log_changes(
 
 def _errors(fit: Solution, contrasts: Floats, sales: Codes | Floats | int) -> Floats:
     """Of a mean of so many sales plus a combination of coefficients, with independent errors."""
-    variance = fit.residuals @ fit.residuals / fit.spare_rows if fit.spare_rows else np.nan
+    variance = fit.residuals @ fit.residuals / fit.df_resid if fit.df_resid else np.nan
     return np.asarray(np.sqrt(variance * (1 / sales + (contrasts @ fit.bread * contrasts).sum(1))))
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 from estimators import tidy
 from estimators.inference import student
 from estimators.periods import Calendar
-from estimators.prices.did import Sample
+from estimators.prices.did import SalesSample
 from estimators.prices.verdict import OUTCOME, UNMATCHED, Imputed, net_prices, weighed
 from estimators.verdicts import linear
-from estimators.verdicts.evidence import Standard
+from estimators.verdicts.evidence import VerdictSettings
 from estimators.verdicts.many_dates import ManyDates, with_later_cohorts
 from estimators.verdicts.places import Places, starts
 from estimators.verdicts.tables import SPEC
@@ -40,7 +40,7 @@ class Timeline:
             period=period, start=start, treated=treated, post=sales.date >= sales.began
         )
 
-    def impute(self, sample: Sample, spec: str) -> tuple[Sample, Imputed, Findings]:
+    def impute(self, sample: SalesSample, spec: str) -> tuple[SalesSample, Imputed, Findings]:
         """The sales that can be compared, from those of `placed`; and an account of the rest."""
         sales, periods = sample.sales, len(self.window)
         is_early = (sales.period == sales.start) & ~sales.post & (sales.start > 0)
@@ -63,7 +63,7 @@ class Timeline:
             Findings(notes=trimmed.notes, exclusions=exclusions),
         )
 
-    def change(self, sample: Sample, spec: str, level: float) -> Findings:
+    def change(self, sample: SalesSample, spec: str, level: float) -> Findings:
         """With its jackknife error over areas."""
         sample, imputed, account = self.impute(sample, spec)
         places = imputed.places("total")
@@ -78,9 +78,9 @@ class Timeline:
 
     def judge(
         self,
-        sample: Sample,
+        sample: SalesSample,
         names: Names,
-        standard: Standard,
+        settings: VerdictSettings,
         traits: pd.DataFrame | None = None,
         currency: str | None = None,
     ) -> ManyDates:
@@ -92,7 +92,7 @@ class Timeline:
         sales, treated = sample.sales, imputed.rows.start < len(imputed.times)
         post = sales.post.where(treated, sales.period >= sales.start[treated].median())
         sample = replace(sample, sales=sales.assign(treated=treated, post=post))
-        found, evidence = weighed(sample, imputed, words, standard, traits, currency)
+        found, evidence = weighed(sample, imputed, words, settings, traits, currency)
         return ManyDates(found, evidence, words, account)
 
 

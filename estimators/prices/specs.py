@@ -13,27 +13,14 @@ from estimators import sides, tidy
 from estimators.periods import Calendar
 from estimators.prices import did, terms
 from estimators.prices.design import trait_columns
-from estimators.prices.did import Sample
+from estimators.prices.did import SalesSample
 from estimators.prices.effects import Effects, Errors
 from estimators.prices.propensity import Propensity
+from estimators.prices.tables import EFFECT_BY_INDEX
 from estimators.probit import probit
 from storage.common.errors import IdentificationError
 from storage.common.findings import Findings
 from storage.common.notes import Exclusion, Note
-from storage.common.tables import Column, Table
-
-EFFECT_BY_INDEX = Table(
-    "results",
-    "effect_by_index",
-    "The effect on price along the heterogeneity index, from its 1st to its 99th percentile.",
-    (
-        Column("heterogeneity", "DOUBLE", "The index, in standard deviations from its mean."),
-        Column("estimate", "DOUBLE", "The effect there."),
-        Column("std_error", "DOUBLE", "Its standard error."),
-        Column("ci_low", "DOUBLE", "The low end of its interval."),
-        Column("ci_high", "DOUBLE", "The high end of its interval."),
-    ),
-)
 
 NAMED = (
     "city", "border", "propensity", "area_period", "repeat_sales", "rd", "rd_did", "heterogeneity",
@@ -63,10 +50,10 @@ def ring_of(spec: str) -> tuple[float, float] | None:
 class Samples:
     """The sales that each spec uses."""
 
-    everyone: Sample
+    everyone: SalesSample
     buffer_m: float
 
-    def of(self, spec: str) -> tuple[Sample, list[Exclusion]]:
+    def of(self, spec: str) -> tuple[SalesSample, list[Exclusion]]:
         sample, dropped = self.everyone, []
         for reason, keep in self._conditions(spec).items():
             kept = sample.where(keep(sample.sales))
@@ -139,24 +126,24 @@ class Study:
         }
         return Findings(exclusions=dropped) + estimators.get(spec, self._plain)(spec, sample)
 
-    def series(self, spec: str, measure: str, sample: Sample, values: ArrayLike) -> Findings:
+    def series(self, spec: str, measure: str, sample: SalesSample, values: ArrayLike) -> Findings:
         treated, period = sample.sales.treated, sample.sales.month // self.calendar.months
         return sides.means(spec, measure, treated, period, values, self.calendar, self.is_log)
 
-    def _plain(self, spec: str, sample: Sample) -> Findings:
+    def _plain(self, spec: str, sample: SalesSample) -> Findings:
         return _with_mean(spec, sample, did.difference_in_differences(sample, self.errors))
 
-    def _four_means(self, spec: str, sample: Sample) -> Findings:
+    def _four_means(self, spec: str, sample: SalesSample) -> Findings:
         bare = replace(sample, controls=sample.controls[[]])
         return _with_mean(spec, sample, did.two_by_two(bare, self.errors))
 
-    def _with_controls(self, spec: str, sample: Sample) -> Findings:
+    def _with_controls(self, spec: str, sample: SalesSample) -> Findings:
         if sample.controls.columns.empty:
             raise IdentificationError("there is nothing to control for. Name some `controls`.")
         found = _with_mean(spec, sample, did.two_by_two(sample, self.errors))
         return found + self.series(spec, "net_price", sample, did.net_of_controls(sample))
 
-    def _reweighted(self, spec: str, sample: Sample) -> Findings:
+    def _reweighted(self, spec: str, sample: SalesSample) -> Findings:
         if sample.controls.columns.empty:
             raise IdentificationError("the probit has nothing to work on. Name some `controls`.")
         did.require_sides(sample.sales)
@@ -177,7 +164,7 @@ class Study:
             exclusions=[Exclusion("like no treated sale", len(sample) - len(weighted), spec)],
         )
 
-    def _within_areas(self, spec: str, sample: Sample) -> Findings:
+    def _within_areas(self, spec: str, sample: SalesSample) -> Findings:
         if (split := _split_areas(sample.sales)) < 2:
             raise IdentificationError(
                 "fewer than two areas have sales on both sides, so area-by-period effects hide "
@@ -188,10 +175,10 @@ class Study:
         found = replace(found, treated_clusters=split, control_clusters=split)
         return terms.of_effects(spec, found)
 
-    def _within_properties(self, spec: str, sample: Sample) -> Findings:
+    def _within_properties(self, spec: str, sample: SalesSample) -> Findings:
         return terms.of_effects(spec, did.repeat_sales(sample, self.errors))
 
-    def _jump(self, spec: str, sample: Sample) -> Findings:
+    def _jump(self, spec: str, sample: SalesSample) -> Findings:
         """Area effects leave only the areas that the border runs through to measure the jump."""
         split = _split_areas(sample.sales)
         found = did.discontinuity(sample, self.errors, area_effects=split >= 2)
@@ -204,10 +191,10 @@ class Study:
         )
         return terms.of_effects(spec, found) + Findings(notes=[warning])
 
-    def _change_in_jump(self, spec: str, sample: Sample) -> Findings:
+    def _change_in_jump(self, spec: str, sample: SalesSample) -> Findings:
         return terms.of_effects(spec, did.change_in_discontinuity(sample, self.errors))
 
-    def _along_index(self, spec: str, sample: Sample) -> Findings:
+    def _along_index(self, spec: str, sample: SalesSample) -> Findings:
         low, high = sample.sales.heterogeneity.quantile([0.01, 0.99])
         at = np.unique(np.linspace(low, high, 21))
         found = did.by_heterogeneity(sample, self.errors, list(at))
@@ -215,7 +202,7 @@ class Study:
         rows = terms.of_effects(spec, found, ["effect", "effect_x_index"])
         return rows + Findings(tables={EFFECT_BY_INDEX: curve})
 
-    def _path(self, spec: str, sample: Sample) -> Findings:
+    def _path(self, spec: str, sample: SalesSample) -> Findings:
         found = did.event_study(sample, self.errors, self.calendar, self.reference)
         path = terms.of_path(spec, found, self.calendar, self.reference, self.errors.level)
         if self.sensitivity:
@@ -223,7 +210,7 @@ class Study:
         return path
 
 
-def _with_mean(spec: str, sample: Sample, found: Effects) -> Findings:
+def _with_mean(spec: str, sample: SalesSample, found: Effects) -> Findings:
     earlier = sample.sales.outcome[sample.sales.treated & ~sample.sales.post]
     mean = tidy.rows("mean_before", earlier.mean(), spec=spec, n_obs=len(earlier))
     return terms.of_effects(spec, found) + Findings([mean])

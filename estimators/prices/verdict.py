@@ -9,10 +9,10 @@ from estimators.columns import Block, Codes, Columns, codes, dummies
 from estimators.least_squares import least_squares
 from estimators.periods import QUARTERS
 from estimators.prices.design import is_numeric, trait_columns
-from estimators.prices.did import Sample
+from estimators.prices.did import SalesSample
 from estimators.prices.likeness import like_with_like
 from estimators.verdicts import checks, linear
-from estimators.verdicts.evidence import Evidence, Standard, weigh
+from estimators.verdicts.evidence import Evidence, VerdictSettings, weigh
 from estimators.verdicts.places import Places, in_cells
 from estimators.verdicts.sentence import no_verdict, verdict
 from estimators.verdicts.tables import Check, Verdict
@@ -39,9 +39,9 @@ class Imputed:
 
 
 def judge(
-    sample: Sample,
+    sample: SalesSample,
     names: Names,
-    standard: Standard,
+    settings: VerdictSettings,
     traits: pd.DataFrame | None = None,
     currency: str | None = None,
 ) -> Verdict:
@@ -51,19 +51,19 @@ def judge(
     except IdentificationError as error:
         return no_verdict(Words(names, OUTCOME, []), str(error))
     words = Words(names, OUTCOME, imputed.labels)
-    return weighed(sample, imputed, words, standard, traits, currency)[0]
+    return weighed(sample, imputed, words, settings, traits, currency)[0]
 
 
 def weighed(
-    sample: Sample,
+    sample: SalesSample,
     imputed: Imputed,
     words: Words,
-    standard: Standard,
+    settings: VerdictSettings,
     traits: pd.DataFrame | None,
     currency: str | None,
 ) -> tuple[Verdict, Evidence]:
     sales, cells = sample.sales, Places.of(in_cells(imputed.rows), len(imputed.times))
-    evidence = weigh(linear, cells, imputed.times, standard)
+    evidence = weigh(linear, cells, imputed.times, settings)
     quarter = (sales.month // QUARTERS.months).to_numpy()
     rows = np.bincount(quarter - quarter.min()).astype(float)
     labels = [QUARTERS.label(quarter.min() + step) for step in range(len(rows))]
@@ -81,7 +81,7 @@ def weighed(
     return verdict(evidence, words, own, _outliers(imputed, sales), further), evidence
 
 
-def impute(sample: Sample) -> Imputed:
+def impute(sample: SalesSample) -> Imputed:
     """Sales are left out if no untreated sale shares their area and side, or their month."""
     sales = sample.sales
     treated, post = sales.treated.to_numpy(bool), sales.post.to_numpy(bool)
@@ -103,7 +103,9 @@ def impute(sample: Sample) -> Imputed:
     return Imputed(rows, times, [QUARTERS.label(span // 2) for span in spans])
 
 
-def net_prices(sample: Sample, place: Codes, month: Codes, untreated: Mask) -> tuple[Floats, Mask]:
+def net_prices(
+    sample: SalesSample, place: Codes, month: Codes, untreated: Mask
+) -> tuple[Floats, Mask]:
     """`total` and `level`, as `Imputed` has them, and the sales for which they are identified."""
     sales = sample.sales
     size = sales.floor_area.to_numpy(float) if "floor_area" in sales else np.ones(len(sales))
@@ -132,7 +134,7 @@ def _net_of(
     b = fit.coefficients_of(fit.design.centred(outcomes[untreated]))
 
     # Along any direction that the fit cannot see, an identified row moves as its place does.
-    blind = (fit.blind_spots / fit.scale[:, None]).sum(axis=1) * np.sqrt(len(group))
+    blind = (fit.null_space / fit.scale[:, None]).sum(axis=1) * np.sqrt(len(group))
     times_x = Columns(blocks) @ np.column_stack([b, blind])
     in_place = pd.Series(fit.design.means @ blind, fitted_places).reindex(place).to_numpy()
     return outcomes - times_x[:, :-1], np.abs(times_x[:, -1] - in_place) < 1e-4

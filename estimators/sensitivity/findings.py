@@ -13,31 +13,14 @@ from scipy.special import ndtri, stdtrit
 from estimators import tidy
 from estimators.sensitivity import magnitudes, smoothness
 from estimators.sensitivity.path import Path
+from estimators.sensitivity.tables import SENSITIVITY
 from storage.common.arrays import Floats
 from storage.common.errors import IdentificationError, InputError, suggest
-from storage.common.findings import SPEC, Findings
+from storage.common.findings import Findings
 from storage.common.notes import Note
-from storage.common.tables import Column, Table
 
 Restriction = Literal["relative_magnitudes", "smoothness"]
 
-SENSITIVITY = Table(
-    "results",
-    "sensitivity",
-    "Intervals for an event study's mean later effect, were trends not parallel.",
-    (
-        SPEC,
-        Column("restriction", "VARCHAR", "relative_magnitudes or smoothness."),
-        Column(
-            "bound",
-            "DOUBLE",
-            "A multiple of the largest earlier change; or, for smoothness, the most by which the "
-            "slope may change in a period, in the unit of the effect.",
-        ),
-        Column("ci_low", "DOUBLE", "Lower end of the interval."),
-        Column("ci_high", "DOUBLE", "Upper end of the interval."),
-    ),
-)
 
 _INTERVALS: dict[Restriction, Callable[[Path, float, float], tuple[float, float]]] = {
     "relative_magnitudes": magnitudes.interval,

@@ -40,9 +40,9 @@ def adjust(
     blocks = [(x - x.mean()).to_numpy(), dummies(codes(projects.year))]
     blocks += [dummies(region)] if region_effects else []
     fit = least_squares(outcome, blocks, codes(pooled(projects.builder)), weights)
-    if fit.spare_rows < len(outcome) / 4:
+    if fit.df_resid < len(outcome) / 4:
         raise IdentificationError(
-            f"The traits and effects leave {fit.spare_rows} degrees of freedom in {len(outcome)} "
+            f"The traits and effects leave {fit.df_resid} degrees of freedom in {len(outcome)} "
             "projects, and so would explain nearly every duration. Use fewer `traits`, drop "
             "`builder`, or set `year_effects` to 'none'."
         )
@@ -72,7 +72,7 @@ def share_with_local_builders(projects: pd.DataFrame) -> float:
 def _coefficients(fit: Solution, names: pd.Index) -> pd.DataFrame:
     wanted = np.eye(len(names), len(fit.coefficients))
     scores = fit.design.times(fit.bread @ wanted.T) * (fit.design.weights * fit.residuals)[:, None]
-    variance = (scores**2).sum(axis=0) * len(scores) / fit.spare_rows
+    variance = (scores**2).sum(axis=0) * len(scores) / fit.df_resid
     found = pd.DataFrame({"estimate": wanted @ fit.coefficients, "std_error": variance**0.5}, names)
     found.loc[~fit.identifies(wanted)] = np.nan
     return found

@@ -10,33 +10,13 @@ from pydantic import Field, model_validator
 from estimators import tidy
 from estimators.periods import QUARTERS, Window
 from estimators.supply.series import FittedProcess, fit_process
+from estimators.supply.tables import OFF_PLAN
 from models.supply.parameters import Technology
 from models.supply.plans import Projects, calibrate_theta, share_off_plan
 from storage.common.errors import InputError, listing, naming
 from storage.common.findings import Findings
 from storage.common.notes import Note
 from storage.common.settings import Settings
-from storage.common.tables import Column, Table
-
-OFF_PLAN = Table(
-    "results",
-    "off_plan_shares",
-    "The share of projects that the model has ending off plan, at each theta that was tried.",
-    (
-        Column("theta", "DOUBLE", "The elasticity of substitution between stages."),
-        Column("share", "DOUBLE", "The share off plan by at least the threshold."),
-    ),
-)
-
-THETA = Table(
-    "derived",
-    "theta",
-    "The theta that a supply analysis used, for other analyses to take.",
-    (
-        Column("theta", "DOUBLE", "The elasticity of substitution between stages."),
-        Column("is_calibrated", "BOOLEAN", "False if it is the one that was set, or the default."),
-    ),
-)
 
 
 class Calibration(Settings):

@@ -1,4 +1,4 @@
-"""The tables that `development_times` writes."""
+"""The tables of times to develop, and of the supply that follows from them."""
 
 from storage.common.tables import GEOMETRY, ROW_ID, Column, Table
 
@@ -166,4 +166,44 @@ ALL = (
     DENSITIES,
     COMPLETIONS,
     CHANGED_PLANS,
+)
+
+OFF_PLAN = Table(
+    "results",
+    "off_plan_shares",
+    "The share of projects that the model has ending off plan, at each theta that was tried.",
+    (
+        Column("theta", "DOUBLE", "The elasticity of substitution between stages."),
+        Column("share", "DOUBLE", "The share off plan by at least the threshold."),
+    ),
+)
+THETA = Table(
+    "derived",
+    "theta",
+    "The theta that a supply analysis used, for other analyses to take.",
+    (
+        Column("theta", "DOUBLE", "The elasticity of substitution between stages."),
+        Column("is_calibrated", "BOOLEAN", "False if it is the one that was set, or the default."),
+    ),
+)
+
+REGION_SUPPLY = Table(
+    "results",
+    "region_supply",
+    "The supply side of each region, as the analysis used it.",
+    (
+        Column("region", "VARCHAR", "The region."),
+        Column("quarters", "INTEGER", "P, its time to develop, to the nearest quarter."),
+        Column("gamma", "DOUBLE", "The elasticity of its permits to the house price."),
+        Column("long_run_elasticity", "DOUBLE", "gamma + alpha / (1 - alpha)."),
+        Column("floored", "BOOLEAN", "Whether gamma was raised to 0 from below."),
+        GEOMETRY,
+    ),
+)
+
+GROUPS = Table(
+    "results",
+    "region_groups",
+    "The group of each region, for comparing their elasticities.",
+    (Column("region", "VARCHAR", "The region."), Column("region_group", "VARCHAR", "Its group.")),
 )

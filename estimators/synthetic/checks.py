@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from estimators.synthetic.evidence import Evidence, weigh
+from estimators.synthetic.evidence import SyntheticEvidence, weigh
 from estimators.synthetic.fits import donors_needed, fit
 from estimators.verdicts.checks import NOTHING_DETECTABLE
 from estimators.verdicts.tables import Check
@@ -18,14 +18,14 @@ _HEAVIEST = 5
 _UNTESTED = "There are too few donors to compare placebos."
 
 
-def placebo_places(evidence: Evidence) -> Check:
+def placebo_places(evidence: SyntheticEvidence) -> Check:
     name, change = "Placebo places", evidence.change
     if not evidence.has_enough_donors:
         return Check(name, None, None, _UNTESTED)
     return Check(name, change.stands_out, change.as_large / len(change.placebos), rank(evidence))
 
 
-def rank(evidence: Evidence) -> str:
+def rank(evidence: SyntheticEvidence) -> str:
     count, drawn = evidence.change.as_large, len(evidence.change.placebos)
     what = "donors" if len(evidence.design.treated) == 1 else "sets of donors"
     return (
@@ -34,7 +34,7 @@ def rank(evidence: Evidence) -> str:
     )
 
 
-def earlier_fit(evidence: Evidence) -> Check:
+def earlier_fit(evidence: SyntheticEvidence) -> Check:
     name, misfit = "Earlier fit", evidence.misfit
     message = f"Before the policy, the twin was typically off by {number(misfit.estimate)}."
     if not evidence.has_enough_donors:
@@ -51,7 +51,7 @@ def earlier_fit(evidence: Evidence) -> Check:
     return Check(name, not evidence.fits_poorly, misfit.estimate, message)
 
 
-def backdated_start(evidence: Evidence, words: Words) -> Check:
+def backdated_start(evidence: SyntheticEvidence, words: Words) -> Check:
     name, design, gap = "Backdated start", evidence.backdated.design, evidence.backdated.effect
     first, *later = design.cohorts
     when = "each start moved back" if later else f"a start in {words.periods[first.start]}"
@@ -60,14 +60,14 @@ def backdated_start(evidence: Evidence, words: Words) -> Check:
         return Check(name, None, gap, f"{message} {_UNTESTED}")
     if evidence.change.stands_out and not evidence.withstands_backdating:
         then = "That is at least half of the estimate, so the gap was opening already."
-    elif weigh(design, evidence.standard).change.stands_out:
+    elif weigh(design, evidence.settings).change.stands_out:
         then = "That stands out among placebos, so the twin had strayed before the policy."
     else:
         return Check(name, True, gap, f"{message} Chance could give that.")
     return Check(name, False, gap, f"{message} {then}")
 
 
-def one_place_decides(evidence: Evidence, words: Words) -> Check:
+def one_place_decides(evidence: SyntheticEvidence, words: Words) -> Check:
     name, whole = "One place decides", evidence.fit.effect
     if abs(whole) <= evidence.rounding or not (without := dict(_left_out(evidence))):
         return Check(name, None, None, "There is no change to test, or no place to spare.")
@@ -82,7 +82,7 @@ def one_place_decides(evidence: Evidence, words: Words) -> Check:
     return Check(name, kept > 0.5, kept, message)
 
 
-def within_range(evidence: Evidence) -> Check:
+def within_range(evidence: SyntheticEvidence) -> Check:
     """No weighted average can reach a place that is above, or below, every donor."""
     name, design = "Within the donors' range", evidence.design
     low, high = design.donors.min(axis=0), design.donors.max(axis=0)
@@ -105,7 +105,7 @@ def within_range(evidence: Evidence) -> Check:
     )
 
 
-def enough_data(evidence: Evidence, words: Words) -> Check:
+def enough_data(evidence: SyntheticEvidence, words: Words) -> Check:
     name, design = "Enough data", evidence.design
     has = (
         f"There are {len(design.donors):,} donors, and {design.cohorts[0].start} periods before "
@@ -114,13 +114,13 @@ def enough_data(evidence: Evidence, words: Words) -> Check:
     if evidence.has_enough_donors:
         return Check(name, True, evidence.detectable(1), f"{has} {detectable(evidence, words)}")
     needs = (
-        f"That is too few donors: a test at a `level` of {evidence.standard.level:g} needs "
-        f"{donors_needed(design, evidence.standard):,}. Add places, or widen `donors`."
+        f"That is too few donors: a test at a `level` of {evidence.settings.level:g} needs "
+        f"{donors_needed(design, evidence.settings):,}. Add places, or widen `donors`."
     )
     return Check(name, False, None, f"{has} {needs}")
 
 
-def detectable(evidence: Evidence, words: Words) -> str:
+def detectable(evidence: SyntheticEvidence, words: Words) -> str:
     if not evidence.has_enough_donors:
         return NOTHING_DETECTABLE
     rise, fall = (words.size(evidence.detectable(sign)) for sign in (1, -1))
@@ -129,7 +129,7 @@ def detectable(evidence: Evidence, words: Words) -> str:
     return f"A lasting {either} {rise}{other} would usually have been found."
 
 
-def _left_out(evidence: Evidence) -> Iterator[tuple[str, float]]:
+def _left_out(evidence: SyntheticEvidence) -> Iterator[tuple[str, float]]:
     """The estimate, fitted afresh without each heavy donor and each treated place that leads."""
     design, whole = evidence.design, evidence.fit
     if len(design.donors) > 2:

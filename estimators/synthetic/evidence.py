@@ -8,7 +8,7 @@ import numpy as np
 from estimators.synthetic.design import Design
 from estimators.synthetic.fits import Fit, Placebos, donors_needed, fit, placebos
 from estimators.synthetic.twins import Estimator, synthetic_did
-from estimators.verdicts.evidence import POWER, Standard
+from estimators.verdicts.evidence import POWER, VerdictSettings
 from estimators.verdicts.tables import Direction
 from storage.common.arrays import Floats
 
@@ -26,7 +26,7 @@ class Ranked:
 
     estimate: float
     placebos: Floats
-    standard: Standard
+    settings: VerdictSettings
     rounding: float = 0.0
     """Figures that are closer than this are tied."""
 
@@ -37,7 +37,7 @@ class Ranked:
     @property
     def margin(self) -> float:
         """NaN if there are too few placebos for any rank to be rare enough."""
-        if not (allowed := self.standard.rarest(len(self.placebos))):
+        if not (allowed := self.settings.rarest(len(self.placebos))):
             return np.nan
         return float(np.sort(np.abs(self.placebos))[-allowed]) + self.rounding
 
@@ -60,10 +60,10 @@ class Ranked:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class SyntheticEvidence:
     design: Design
     estimator: Estimator
-    standard: Standard
+    settings: VerdictSettings
     placebos: Placebos
 
     @cached_property
@@ -72,7 +72,7 @@ class Evidence:
 
     @property
     def has_enough_donors(self) -> bool:
-        return len(self.design.donors) >= donors_needed(self.design, self.standard)
+        return len(self.design.donors) >= donors_needed(self.design, self.settings)
 
     @cached_property
     def rounding(self) -> float:
@@ -80,7 +80,7 @@ class Evidence:
 
     def ranked(self, estimate: float, among: Floats) -> Ranked:
         among = among if self.has_enough_donors else among[:0]
-        return Ranked(estimate, among, self.standard, self.rounding)
+        return Ranked(estimate, among, self.settings, self.rounding)
 
     @cached_property
     def change(self) -> Ranked:
@@ -133,5 +133,7 @@ class Evidence:
         return needed + float(np.quantile(np.abs(chance.placebos), 2 * POWER - 1))
 
 
-def weigh(design: Design, standard: Standard, estimator: Estimator = synthetic_did) -> Evidence:
-    return Evidence(design, estimator, standard, placebos(design, estimator, standard))
+def weigh(
+    design: Design, settings: VerdictSettings, estimator: Estimator = synthetic_did
+) -> SyntheticEvidence:
+    return SyntheticEvidence(design, estimator, settings, placebos(design, estimator, settings))

@@ -9,63 +9,24 @@ import pandas as pd
 from estimators import tidy
 from estimators.panels.means import means
 from estimators.synthetic.design import Design
-from estimators.synthetic.evidence import Evidence, weigh
+from estimators.synthetic.evidence import SyntheticEvidence, weigh
+from estimators.synthetic.tables import PATHS, PLACEBO_GAPS, WEIGHTS
 from estimators.synthetic.twins import ESTIMATORS
 from estimators.synthetic.verdict import verdict
-from estimators.verdicts.evidence import Standard
+from estimators.verdicts.evidence import VerdictSettings
 from estimators.verdicts.tables import Verdict
 from estimators.verdicts.words import Words
 from models.blas import one_blas_thread
 from storage.common.arrays import Mask
-from storage.common.findings import SPEC, Findings
-from storage.common.tables import Column, Table
+from storage.common.findings import Findings
 
 PLACEBO_DRAWS = 500
 
-_COHORT = Column("cohort", "VARCHAR", "The first treated period of the places that the twin is of.")
-_STEP = Column("step", "INTEGER", "Periods since the first treated one.")
-WEIGHTS = Table(
-    "results",
-    "synthetic_weights",
-    "The donors that make up each synthetic twin.",
-    (
-        SPEC,
-        _COHORT,
-        Column("donor", "VARCHAR", "Its id in the panel. One with no weight has no row."),
-        Column("weight", "DOUBLE", "Its share of the twin."),
-    ),
-)
-PATHS = Table(
-    "results",
-    "synthetic_paths",
-    "The treated places beside their synthetic twin.",
-    (
-        SPEC,
-        _COHORT,
-        Column("period", "VARCHAR", "The period's label."),
-        _STEP,
-        Column("observed", "DOUBLE", "The mean outcome of the cohort's places."),
-        Column("synthetic", "DOUBLE", "The twin's, shifted to the cohort's earlier level."),
-        Column("period_weight", "DOUBLE", "An earlier period's share in setting that level."),
-    ),
-)
-PLACEBO_GAPS = Table(
-    "results",
-    "synthetic_placebos",
-    "The gap between each placebo and its own twin, under the spec main.",
-    (
-        Column("placebo", "INTEGER", "Its number."),
-        Column("places", "VARCHAR", "The donors that stood in for the treated places."),
-        _STEP,
-        Column("gap", "DOUBLE", "Their outcome less their twin's."),
-    ),
-)
 
-
-def findings(design: Design, standard: Standard, words: Words) -> tuple[Verdict, Findings]:
+def findings(design: Design, settings: VerdictSettings, words: Words) -> tuple[Verdict, Findings]:
     """The verdict; and all that is stored, with the verdict's own rows."""
     with one_blas_thread():
-        specs = {spec: weigh(design, standard, each) for spec, each in ESTIMATORS.items()}
+        specs = {spec: weigh(design, settings, each) for spec, each in ESTIMATORS.items()}
         judged = verdict(specs["main"], words)
     found = Findings(tables={PLACEBO_GAPS: _placebo_gaps(specs["main"])}) + _observed(design)
     for spec, evidence in specs.items():
@@ -83,7 +44,7 @@ def _observed(design: Design) -> Findings:
     return means(design.periods, start, outcome, np.broadcast_to(weight[:, None], outcome.shape))
 
 
-def _estimates(spec: str, evidence: Evidence) -> Iterator[pd.DataFrame]:
+def _estimates(spec: str, evidence: SyntheticEvidence) -> Iterator[pd.DataFrame]:
     design = evidence.design
     for keys, cells in _means(design):
         real, placebos = (design.mean(of.gaps, cells) for of in (evidence.fit, evidence.placebos))
@@ -113,7 +74,7 @@ def _means(design: Design) -> Iterator[tuple[dict[str, Any], Mask]]:
             yield {"term": "cohort_effect", "period": periods[each.start]}, after & (cohort == at)
 
 
-def _weights(spec: str, evidence: Evidence) -> pd.DataFrame:
+def _weights(spec: str, evidence: SyntheticEvidence) -> pd.DataFrame:
     design = evidence.design
     rows = pd.concat(
         pd.DataFrame(
@@ -129,7 +90,7 @@ def _weights(spec: str, evidence: Evidence) -> pd.DataFrame:
     return rows[rows.weight > 0]
 
 
-def _paths(spec: str, evidence: Evidence) -> pd.DataFrame:
+def _paths(spec: str, evidence: SyntheticEvidence) -> pd.DataFrame:
     design = evidence.design
     return pd.concat(
         pd.DataFrame(
@@ -149,7 +110,7 @@ def _paths(spec: str, evidence: Evidence) -> pd.DataFrame:
     )
 
 
-def _placebo_gaps(evidence: Evidence) -> pd.DataFrame:
+def _placebo_gaps(evidence: SyntheticEvidence) -> pd.DataFrame:
     design, placebos = evidence.design, evidence.placebos
     steps = np.unique(design.steps)
     gaps = np.column_stack([design.mean(placebos.gaps, design.steps == step) for step in steps])

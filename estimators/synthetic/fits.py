@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.synthetic.design import FEWEST_DONORS, Design
 from estimators.synthetic.twins import Estimator, Twin
-from estimators.verdicts.evidence import Standard
+from estimators.verdicts.evidence import VerdictSettings
 from storage.common.arrays import Floats, Indices
 
 
@@ -76,9 +76,9 @@ class Placebos:
     extra_units: Floats
 
 
-def placebos(design: Design, estimator: Estimator, standard: Standard) -> Placebos:
+def placebos(design: Design, estimator: Estimator, settings: VerdictSettings) -> Placebos:
     """Every donor in turn; or seeded draws, if there are too many or several places are treated."""
-    drawn = _draws(design, standard)
+    drawn = _draws(design, settings)
     gaps, figures = np.empty((len(drawn), *design.steps.shape)), np.empty((len(drawn), 3))
     for at, places in enumerate(drawn):
         found = fit(design.pretending(places), estimator)
@@ -86,16 +86,16 @@ def placebos(design: Design, estimator: Estimator, standard: Standard) -> Placeb
     return Placebos(drawn, gaps, *figures.T)
 
 
-def donors_needed(design: Design, standard: Standard) -> int:
+def donors_needed(design: Design, settings: VerdictSettings) -> int:
     """For a rank among them to be rarer than the test's size, and each placebo to have a twin."""
-    return max(int(round(1 / standard.size, 9)), len(design.treated) + FEWEST_DONORS)
+    return max(int(round(1 / settings.size, 9)), len(design.treated) + FEWEST_DONORS)
 
 
-def _draws(design: Design, standard: Standard) -> Indices:
+def _draws(design: Design, settings: VerdictSettings) -> Indices:
     donors, treated = len(design.donors), len(design.treated)
-    rng = np.random.default_rng(standard.seed)
+    rng = np.random.default_rng(settings.seed)
     if donors < treated + FEWEST_DONORS:
         return np.empty((0, treated), np.intp)
     if treated == 1:
-        return np.sort(rng.permutation(donors)[: standard.placebos])[:, None]
-    return np.array([rng.choice(donors, treated, replace=False) for _ in range(standard.placebos)])
+        return np.sort(rng.permutation(donors)[: settings.placebos])[:, None]
+    return np.array([rng.choice(donors, treated, replace=False) for _ in range(settings.placebos)])

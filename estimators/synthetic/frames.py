@@ -10,10 +10,11 @@ from estimators.panels.panel import Panel
 from estimators.panels.rows import checked_rows
 from estimators.periods import Frequency, Period, Window
 from estimators.synthetic.design import design
-from estimators.synthetic.findings import PATHS, PLACEBO_DRAWS, PLACEBO_GAPS, WEIGHTS, findings
+from estimators.synthetic.findings import PLACEBO_DRAWS, findings
+from estimators.synthetic.tables import PATHS, PLACEBO_GAPS, WEIGHTS
 from estimators.synthetic.verdict import words_for
-from estimators.verdicts.evidence import Standard
-from estimators.verdicts.frames import calendar_of, standard_of
+from estimators.verdicts.evidence import VerdictSettings
+from estimators.verdicts.frames import calendar_of, settings_of
 from estimators.verdicts.tables import Verdict
 from storage.common.errors import InputError, suggest
 
@@ -42,9 +43,9 @@ def synthetic_control(
     window: Window | None = None,
     frequency: Frequency | None = None,
     per: float | None = None,
-    level: float = Standard.level,
+    level: float = VerdictSettings.level,
     placebos: int = PLACEBO_DRAWS,
-    seed: int = Standard.seed,
+    seed: int = VerdictSettings.seed,
     title: str | None = None,
     outcome_title: str = "the outcome",
 ) -> SyntheticControl:
@@ -54,7 +55,7 @@ def synthetic_control(
     `population`. Dates are years or timestamps. `treated` and `donors` are each an id or several.
     The other arguments are the keys of the method `synthetic_control`.
     """
-    standard = standard_of(level, placebos, seed)
+    settings = settings_of(level, placebos, seed)
     if per is not None and not per > 0:
         raise InputError("`per` must be positive: 1000 for a rate per 1,000 residents.")
     if frequency is not None:
@@ -65,7 +66,7 @@ def synthetic_control(
     table = Panel.of(rows.assign(**flags), frequency, window, tuple(flags))
     compared, left_out = design(table, date, per)
     words = words_for(compared, outcome_title, title)
-    verdict, found = findings(compared, standard, words)
+    verdict, found = findings(compared, settings, words)
     weights, paths, gaps = (
         found.tables[each].reset_index(drop=True) for each in (WEIGHTS, PATHS, PLACEBO_GAPS)
     )

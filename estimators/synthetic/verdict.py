@@ -2,7 +2,7 @@
 
 from estimators.synthetic import checks
 from estimators.synthetic.design import Design
-from estimators.synthetic.evidence import Evidence, Ranked
+from estimators.synthetic.evidence import Ranked, SyntheticEvidence
 from estimators.verdicts.tables import Verdict
 from estimators.verdicts.words import Names, Words
 from storage.common.prose import about
@@ -25,7 +25,7 @@ def words_for(
     return Words(names, outcome, design.periods, is_proportional=False)
 
 
-def verdict(evidence: Evidence, words: Words) -> Verdict:
+def verdict(evidence: SyntheticEvidence, words: Words) -> Verdict:
     design, change = evidence.design, evidence.change
     say = _doubt if evidence.direction == "unclear" else _effect
     figures = change.figures
@@ -51,7 +51,7 @@ def verdict(evidence: Evidence, words: Words) -> Verdict:
     )
 
 
-def _effect(evidence: Evidence, words: Words) -> list[str]:
+def _effect(evidence: SyntheticEvidence, words: Words) -> list[str]:
     names, estimate = words.names, evidence.fit.effect
     said = [
         f"After {names.policy}, {words.outcome} in {names.treated} {evidence.direction} by "
@@ -63,7 +63,7 @@ def _effect(evidence: Evidence, words: Words) -> list[str]:
     return [*said, checks.rank(evidence)]
 
 
-def _doubt(evidence: Evidence, words: Words) -> list[str]:
+def _doubt(evidence: SyntheticEvidence, words: Words) -> list[str]:
     names = words.names
     question = (
         f"The data cannot tell whether {names.policy} changed {words.outcome} in {names.treated}."
@@ -79,7 +79,7 @@ def _doubt(evidence: Evidence, words: Words) -> list[str]:
     return [question, seen, checks.detectable(evidence, words)]
 
 
-def _reason(evidence: Evidence, words: Words) -> str:
+def _reason(evidence: SyntheticEvidence, words: Words) -> str:
     if not evidence.change.stands_out:
         return f"which chance could give (p = {evidence.change.figures['p_value']:.2g})"
     if not evidence.withstands_misfit:
@@ -87,16 +87,16 @@ def _reason(evidence: Evidence, words: Words) -> str:
     return f"but a gap of {words.signed(evidence.backdated.effect)} had opened before the policy"
 
 
-def _compared(evidence: Evidence, words: Words) -> str:
+def _compared(evidence: SyntheticEvidence, words: Words) -> str:
     first, last = evidence.design.cohorts[0].start, evidence.design.cohorts[-1].start
     if first == last:
         return f"comparing {words.span(first, -1)} with {words.span(0, first - 1)}"
     return f"over {words.span(0, -1)}, with starts from {words.span(first, last)}"
 
 
-def _interval(evidence: Evidence, words: Words) -> str:
+def _interval(evidence: SyntheticEvidence, words: Words) -> str:
     low, high = (words.signed(evidence.change.figures[end]) for end in ("ci_low", "ci_high"))
-    return f"{100 * evidence.standard.level:g}% interval {low} to {high}"
+    return f"{100 * evidence.settings.level:g}% interval {low} to {high}"
 
 
 def _in_all(extra: Ranked) -> str:

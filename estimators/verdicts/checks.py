@@ -46,7 +46,7 @@ def placebo_maps(evidence: Evidence) -> Check:
     count = evidence.placebos_as_large
     return Check(
         name,
-        evidence.placebo_p < evidence.standard.size,
+        evidence.placebo_p < evidence.settings.size,
         count / maps,
         f"Of {maps:,} similar maps drawn elsewhere, {count or 'none'} "
         f"show{'s' * (count <= 1)} as clear a change.",

@@ -43,9 +43,9 @@ class Effects:
         areas = np.count_nonzero(rows, axis=1)
         without = np.array([fit.without for fit in fits.values()])
         without[(areas < FEWEST_AREAS) | ~np.isfinite(without).all(axis=1)] = np.nan
-        pulls = without - without.mean(axis=1, keepdims=True)
+        influence = without - without.mean(axis=1, keepdims=True)
         estimates = np.array([fit.estimate for fit in fits.values()])
-        covariance = (n - 1) / n * pulls @ pulls.T
+        covariance = (n - 1) / n * influence @ influence.T
         return cls(keys, estimates, covariance, areas, rows.sum(axis=1))
 
     @property

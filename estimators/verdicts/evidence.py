@@ -21,7 +21,7 @@ POWER = 0.8
 
 
 @dataclass(frozen=True)
-class Standard:
+class VerdictSettings:
     """What an effect must meet."""
 
     level: float = 0.95
@@ -46,7 +46,7 @@ class Evidence:
     """One for each area and start."""
     times: Floats
     """The middle of each period, in years."""
-    standard: Standard
+    settings: VerdictSettings
     change: Jackknifed
     trend: Trend
     estimates: Floats
@@ -97,7 +97,7 @@ class Evidence:
     @cached_property
     def margin(self) -> float:
         """How far from zero an estimate must be, for `p_value` to be under the standard's size."""
-        allowed = self.standard.rarest(len(self.placebo_estimates))
+        allowed = self.settings.rarest(len(self.placebo_estimates))
         if not allowed or not np.isfinite(self.change.t):
             return np.inf
         critical = np.sort(self._ts[1:], axis=0)[-allowed]
@@ -134,7 +134,7 @@ class Evidence:
 
     @property
     def direction(self) -> Direction:
-        if self.has_enough_data and self.p_value < self.standard.size and self.withstands_trend:
+        if self.has_enough_data and self.p_value < self.settings.size and self.withstands_trend:
             return "rose" if self.change.estimate > 0 else "fell"
         return "unclear"
 
@@ -161,14 +161,14 @@ class Evidence:
 
     @property
     def _student_t(self) -> float:
-        return float(stdtrit(self._df, 1 - self.standard.size / 2))
+        return float(stdtrit(self._df, 1 - self.settings.size / 2))
 
 
-def weigh(family: Family, cells: Places, times: Floats, standard: Standard) -> Evidence:
+def weigh(family: Family, cells: Places, times: Floats, settings: VerdictSettings) -> Evidence:
     """`cells` are as fine as placebo maps should be. Some must be treated, and some never."""
     places, coarse = cells.merged(), cells.by_epoch()
     change = family.change(places.by_epoch())
-    maps = placebo_maps(coarse, standard.placebos, standard.seed)
+    maps = placebo_maps(coarse, settings.placebos, settings.seed)
     # The outcomes stay as observed: with the fitted effect taken off, the test rejects too often.
     fits = (family.change_on(coarse, start) for start in maps)
     kept = [change, *(fit for fit in fits if np.isfinite(fit.t))]
@@ -177,7 +177,7 @@ def weigh(family: Family, cells: Places, times: Floats, standard: Standard) -> E
         family,
         places,
         times,
-        standard,
+        settings,
         change,
         family.trend(places, times),
         np.array([fit.estimate for fit in kept]),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.periods import Calendar, Frequency
-from estimators.verdicts.evidence import Standard
+from estimators.verdicts.evidence import VerdictSettings
 from estimators.verdicts.tables import Direction
 from estimators.verdicts.trimming import NO_CONTROL_LAND
 from storage.common.errors import InputError, listing, suggest
@@ -58,15 +58,15 @@ def calendar_of(frequency: Frequency) -> Calendar:
     return Calendar(frequency)
 
 
-def standard_of(level: float, placebos: int, seed: int) -> Standard:
-    standard = Standard(level, placebos, seed)
+def settings_of(level: float, placebos: int, seed: int) -> VerdictSettings:
+    settings = VerdictSettings(level, placebos, seed)
     if not 0.5 < level < 1 or seed < 0:
         raise InputError("`level` must lie between 0.5 and 1, and `seed` must not be negative.")
-    if (placebos + 1) * standard.size <= 1:
+    if (placebos + 1) * settings.size <= 1:
         raise InputError(
-            f"With {placebos} `placebos`, no p-value is under {standard.size:g}. Use more."
+            f"With {placebos} `placebos`, no p-value is under {settings.size:g}. Use more."
         )
-    return standard
+    return settings
 
 
 def checked(

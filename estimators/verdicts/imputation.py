@@ -25,15 +25,17 @@ class Jackknifed:
         """Infinite if some one area is all that a side has."""
         if not (np.isfinite(self.estimate) and np.isfinite(self.without).all()):
             return np.inf
-        areas = len(self._pulls)
-        return max(float(np.sqrt((areas - 1) / areas * (self._pulls @ self._pulls))), _ROUNDING)
+        areas = len(self._influence)
+        return max(
+            float(np.sqrt((areas - 1) / areas * (self._influence @ self._influence))), _ROUNDING
+        )
 
     def errors(self, district: Indices) -> Floats:
-        """Over areas; and over districts, given each area's, by adding up their areas' pulls."""
+        """Over areas; and over districts, given each area's, by adding up their influence."""
         if not np.isfinite(by_area := self.std_error):
             return np.full(2, np.inf)
-        pulls = np.bincount(district, self._pulls)
-        return np.array([by_area, max(float(np.linalg.norm(pulls)), _ROUNDING)])
+        influence = np.bincount(district, self._influence)
+        return np.array([by_area, max(float(np.linalg.norm(influence)), _ROUNDING)])
 
     @property
     def t(self) -> float:
@@ -41,7 +43,7 @@ class Jackknifed:
         return self.estimate / error if np.isfinite(error) else np.nan
 
     @cached_property
-    def _pulls(self) -> Floats:
+    def _influence(self) -> Floats:
         return np.asarray(self.without - self.without.mean())
 
 

@@ -10,22 +10,11 @@ from estimators.sensitivity.findings import sensitivity
 from estimators.verdicts.cohorts import Cohorts, Effects
 from estimators.verdicts.evidence import Evidence
 from estimators.verdicts.places import Places
-from estimators.verdicts.tables import Verdict
+from estimators.verdicts.tables import STEP_COVARIANCE, Verdict
 from estimators.verdicts.words import Names, Words
 from storage.common.findings import Findings
-from storage.common.tables import Column, Table
 
 EVENT_STUDY = "event_study"
-STEP_COVARIANCE = Table(
-    "results",
-    "step_covariance",
-    "The joint covariance of the event study of a policy with many dates.",
-    (
-        Column("step_a", "INTEGER", "The first estimate's step."),
-        Column("step_b", "INTEGER", "The second's."),
-        Column("covariance", "DOUBLE", "Of their logs, by the jackknife over areas."),
-    ),
-)
 
 
 @dataclass(frozen=True)
@@ -37,7 +26,7 @@ class ManyDates:
     """What was left out, and any other figures."""
 
     def findings(self, policy: str | None, with_sensitivity: bool = False) -> Findings:
-        places, level = self.evidence.places, self.evidence.standard.level
+        places, level = self.evidence.places, self.evidence.settings.level
         cohorts = Cohorts.of(self.evidence.family, places, self.words, level)
         path = cohorts.against_base
         rows = [

@@ -94,7 +94,7 @@ def _question(words: Words) -> str:
 
 
 def _reason(evidence: Evidence, words: Words) -> str:
-    if not evidence.p_value < evidence.standard.size:
+    if not evidence.p_value < evidence.settings.size:
         return "which chance could give"
     carried = words.signed(evidence.carried_forward)
     return f"but the trend before the policy would by itself give {carried}"
@@ -110,4 +110,4 @@ def _compared(evidence: Evidence, words: Words) -> str:
 
 def _interval(evidence: Evidence, words: Words) -> str:
     low, high = map(words.signed, evidence.interval)
-    return f"{100 * evidence.standard.level:g}% interval {low} to {high}"
+    return f"{100 * evidence.settings.level:g}% interval {low} to {high}"

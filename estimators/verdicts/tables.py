@@ -62,3 +62,15 @@ class Verdict:
                 PLACEBOS: pd.DataFrame({"estimate": self.placebos}, dtype=float),
             },
         )
+
+
+STEP_COVARIANCE = Table(
+    "results",
+    "step_covariance",
+    "The joint covariance of the event study of a policy with many dates.",
+    (
+        Column("step_a", "INTEGER", "The first estimate's step."),
+        Column("step_b", "INTEGER", "The second's."),
+        Column("covariance", "DOUBLE", "Of their logs, by the jackknife over areas."),
+    ),
+)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from estimators.verdicts.evidence import Standard
+from estimators.verdicts.evidence import VerdictSettings
 from estimators.verdicts.words import Names
 from flows.graph.analysis import Analysis
 from flows.graph.plan import Plan
@@ -19,12 +19,12 @@ class Judged(Analysis):
     title: str | None = Field(None, min_length=1)
     control_title: str | None = Field(None, min_length=1)
     level: Level = 0.95
-    placebos: int = Field(Standard.placebos, ge=19, le=99_999)
+    placebos: int = Field(VerdictSettings.placebos, ge=19, le=99_999)
     seed: int = Field(0, ge=0)
 
     @property
-    def standard(self) -> Standard:
-        return Standard(self.level, self.placebos, self.seed)
+    def verdict_settings(self) -> VerdictSettings:
+        return VerdictSettings(self.level, self.placebos, self.seed)
 
     @property
     def names(self) -> Names:
@@ -32,9 +32,10 @@ class Judged(Analysis):
 
     @model_validator(mode="after")
     def _enough_placebos(self) -> Self:
-        if "placebos" in self.model_fields_set and (self.placebos + 1) * self.standard.size <= 1:
+        size = self.verdict_settings.size
+        if "placebos" in self.model_fields_set and (self.placebos + 1) * size <= 1:
             raise ValueError(
-                f"with {self.placebos} `placebos`, no p-value is under {self.standard.size:g}. "
+                f"with {self.placebos} `placebos`, no p-value is under {size:g}. "
                 "Use more, or lower `level`."
             )
         return self
@@ -43,7 +44,9 @@ class Judged(Analysis):
         """The keys that it takes from its policy, and placebos enough for its level."""
         taken: dict[str, Any] = {}
         if "placebos" not in self.model_fields_set:
-            taken["placebos"] = max(self.placebos, min(round(5 / self.standard.size), 10_000) - 1)
+            taken["placebos"] = max(
+                self.placebos, min(round(5 / self.verdict_settings.size), 10_000) - 1
+            )
         if name:
             policy = plan.policy(name)
             usual = f"the {'rezoning' if policy.is_overlay else 'policy'} '{name}'"

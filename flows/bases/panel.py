@@ -11,7 +11,7 @@ from flows.bases.judged import Judged
 from flows.graph.analysis import Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
-from sql.place_periods import panel_rows
+from sql.panels.place_periods import panel_rows
 from storage.common.errors import InputError, naming
 from storage.warehouse import Warehouse
 

@@ -7,31 +7,17 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from estimators.supply.tables import REGION_SUPPLY
 from flows.graph.analysis import Analysis, Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
 from models.supply.parameters import MOST_HORIZON, MOST_QUARTERS, Region, Technology
-from sql import supply as queries
+from sql.permits import supply as queries
 from storage.common.errors import InputError, listing, suggest
 from storage.common.findings import Findings
 from storage.common.notes import Exclusion, Note
 from storage.common.settings import OneOrMore
-from storage.common.tables import GEOMETRY, Column, Table
 from storage.warehouse import Warehouse
-
-REGION_SUPPLY = Table(
-    "results",
-    "region_supply",
-    "The supply side of each region, as the analysis used it.",
-    (
-        Column("region", "VARCHAR", "The region."),
-        Column("quarters", "INTEGER", "P, its time to develop, to the nearest quarter."),
-        Column("gamma", "DOUBLE", "The elasticity of its permits to the house price."),
-        Column("long_run_elasticity", "DOUBLE", "gamma + alpha / (1 - alpha)."),
-        Column("floored", "BOOLEAN", "Whether gamma was raised to 0 from below."),
-        GEOMETRY,
-    ),
-)
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from estimators.prices.effects import ErrorKind, Errors
 from estimators.robust_errors import Kernel
 from flows.graph.analysis import Analysis
 from flows.graph.plan import Plan
-from sql.nominal import NOMINAL_RATIO
-from sql.sales import Screen
+from sql.sales.nominal import NOMINAL_RATIO
+from sql.sales.screening import Screen
 from storage.common.errors import InputError
 from storage.common.settings import Level, OneOrMore
 

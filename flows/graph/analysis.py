@@ -12,7 +12,7 @@ from flows.graph.plan import Plan
 from flows.graph.steps import AnalysisStep, Step
 from flows.study.blocks import AnalysisBlock
 from storage.common.errors import InputError, suggest
-from storage.common.findings import Findings
+from storage.common.findings import Findings, Headline
 from storage.common.tables import Table
 from storage.warehouse import Warehouse
 
@@ -25,6 +25,8 @@ class Analysis(AnalysisBlock):
 
     writes: ClassVar[tuple[Table, ...]] = ()
     """The tables that its findings may hold, beside the estimates."""
+    headline: ClassVar[Headline | None] = None
+    """The estimates that it leads with. By default, that is the first one that it stores."""
 
     def resolved(self, plan: Plan) -> Self:
         """These settings, with whatever they take from elsewhere in the study filled in.

@@ -18,10 +18,13 @@ from estimators.periods import Calendar, Window
 from flows.graph import geography
 from flows.graph.plan import Plan
 from flows.graph.steps import Derived, Step, derive
-from sql import borders, distances, engine, heterogeneity
-from sql.borders import BANDS, BORDER, SIDES, Sides
-from sql.coverage import Coverage
-from sql.sales import Screen, screened
+from models.geometry import borders
+from models.geometry.borders import Sides
+from sql.core import engine
+from sql.core.coverage import Coverage
+from sql.sales import distances, heterogeneity
+from sql.sales.screening import Screen, screened
+from sql.sales.tables import BANDS, BORDER, DISTANCES, HETEROGENEITY, PRICE_GAPS, SIDES
 from storage.common.arrays import Shapes
 from storage.common.notes import Note
 from storage.common.parallel import together
@@ -138,7 +141,7 @@ def sale_distances(
         return Derived(distances.from_features(*given, radius_m))
 
     needs = {"sales": sales, "assignment": assignment, "origin": origin}
-    return {"distances": derive(distances.DISTANCES, [name], build, needs, {"radius_m": radius_m})}
+    return {"distances": derive(DISTANCES, [name], build, needs, {"radius_m": radius_m})}
 
 
 def heterogeneity_index(
@@ -173,14 +176,14 @@ def heterogeneity_index(
     needs = {"sales": sales, "assignment": assignment}
     settings = {"screen": repr(wanted), "radius_m": radius_m}
     gaps = derive(
-        heterogeneity.PRICE_GAPS,
+        PRICE_GAPS,
         [name],
         find_gaps,
         needs | {"border": border},
         settings | {"spacing_m": spacing_m, "before": str(before)},
     )
     needs |= {"price_gaps": gaps}
-    index = derive(heterogeneity.HETEROGENEITY, [name], find_index, needs, settings)
+    index = derive(HETEROGENEITY, [name], find_index, needs, settings)
     return {"price_gaps": gaps, "heterogeneity": index}
 
 

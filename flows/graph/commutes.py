@@ -9,10 +9,12 @@ from pydantic import BeforeValidator, Field
 
 from flows.graph.plan import Plan
 from flows.graph.steps import Derived, Step, derive
-from sql import commutes as queries
-from sql import engine, workplaces
-from sql.areas import area_ids
-from sql.crosswalks import match_places, other_census, read_crosswalk
+from sql.commuting import commutes as queries
+from sql.commuting import workplaces
+from sql.commuting.tables import COMMUTES, PLACES, TOTALS
+from sql.core import engine
+from sql.core.areas import area_ids
+from sql.core.crosswalks import match_places, other_census, read_crosswalk
 from storage.common.errors import InputError
 from storage.common.notes import Note
 from storage.common.settings import Settings
@@ -40,7 +42,7 @@ class Commuting(Settings):
     """A table of those columns by the workplace's `id`, if the commutes do not have them."""
 
     def totals(self, name: str, plan: Plan) -> Step:
-        """The step that fills `sql.workplaces.TOTALS`."""
+        """The step that fills `sql.commuting.workplaces.TOTALS`."""
         flows = rolled_up(plan, self.commutes, any_areas(plan, self.areas), self.crosswalk)
         needs = {"flows": flows, **flows.needs, **flows.needs["places"].needs}
         if self.earnings:
@@ -59,7 +61,7 @@ class Commuting(Settings):
             wage = workplaces.wages(db, counts, tables["areas"], bins)
             return Derived(totals.assign(wage=totals.area.map(wage)), [*notes, *gaps])
 
-        return derive(workplaces.TOTALS, [name], build, needs, {"bins": self.earnings_bins})
+        return derive(TOTALS, [name], build, needs, {"bins": self.earnings_bins})
 
     def earners(
         self, db: Warehouse, tables: Mapping[str, str], rows: ibis.Table, bins: list[str]
@@ -87,7 +89,7 @@ def any_areas(plan: Plan, name: str) -> Step:
 
 
 def places(plan: Plan, commutes: str, areas: Step, crosswalk: str | None = None) -> Step:
-    """The step that fills `sql.commutes.PLACES`. `areas` is any step whose table has `id`."""
+    """The step that fills `PLACES`. `areas` is any step whose table has `id`."""
     needs = {"commutes": plan.source(commutes, "commutes"), "areas": areas}
     if crosswalk:
         needs["crosswalk"] = plan.source(crosswalk, "crosswalk")
@@ -101,11 +103,11 @@ def places(plan: Plan, commutes: str, areas: Step, crosswalk: str | None = None)
         strays, unused = rows.place[rows.area.isna()], set(ids) - set(rows.area)
         return Derived(rows, [*notes, *other_census("commutes", strays, unused, _ONE_CENSUS)])
 
-    return derive(queries.PLACES, [need.label for need in needs.values()], build, needs)
+    return derive(PLACES, [need.label for need in needs.values()], build, needs)
 
 
 def rolled_up(plan: Plan, commutes: str, areas: Step, crosswalk: str | None = None) -> Step:
-    """The step that fills `sql.commutes.COMMUTES`, and warns of commuters that match no area."""
+    """The step that fills `COMMUTES`, and warns of commuters that match no area."""
     matched = places(plan, commutes, areas, crosswalk)
     source = matched.needs["commutes"]
 
@@ -118,7 +120,7 @@ def rolled_up(plan: Plan, commutes: str, areas: Step, crosswalk: str | None = No
             notes.append(Note("With no `workers` column, each row counts as one commuter."))
         return Derived(queries.roll_up(rows), notes)
 
-    return derive(queries.COMMUTES, [matched.label], build, {"commutes": source, "places": matched})
+    return derive(COMMUTES, [matched.label], build, {"commutes": source, "places": matched})
 
 
 def workers_between_areas(db: Warehouse, commutes: str, matched: str) -> ibis.Table:

@@ -7,16 +7,17 @@ from itertools import chain
 from flows.graph.plan import Plan
 from flows.graph.steps import Derived, Step, derive
 from flows.study.policy import Policy
-from sql import assignment as queries
-from sql import engine
-from sql.assignment import Hole, Snap
-from sql.division import Division
-from sql.land import LAND, Storeys, by_overlay, capacities
-from sql.lookups import sources_read, with_lookups
-from sql.near import by_distance
-from sql.overlaps import in_overlay
-from sql.parcels import LAND_SHARES, PARCELS, class_parcels, outsize_parcels, shares_of_land
-from sql.zones import Filters, picked
+from sql.core import engine
+from sql.policy import assignment as queries
+from sql.policy.assignment import Hole, Snap
+from sql.policy.division import Division
+from sql.policy.land import Storeys, by_overlay, capacities
+from sql.policy.lookups import sources_read, with_lookups
+from sql.policy.near import by_distance
+from sql.policy.overlaps import in_overlay
+from sql.policy.parcels import class_parcels, outsize_parcels, shares_of_land
+from sql.policy.tables import ASSIGNMENT, LAND, LAND_SHARES, PARCELS
+from sql.policy.zones import Filters, picked
 from storage.common.errors import InputError
 from storage.common.notes import Note
 from storage.sources.audited import Check
@@ -119,17 +120,17 @@ def land_shares(plan: Plan, name: str) -> Step:
 
 
 def assignment(plan: Plan, points: Step, areas: Step, policy_name: str | None = None) -> Step:
-    """The step that fills `sql.assignment.ASSIGNMENT` for permits or sales."""
+    """The step that fills `sql.policy.assignment.ASSIGNMENT` for permits or sales."""
     needs, owners = {"points": points, "areas": areas}, [points.label, areas.label]
     owners += [policy_name] if policy_name else []
 
     def notes(db: Warehouse) -> Iterator[Note]:
-        stored = queries.ASSIGNMENT.path_for(*owners)
+        stored = ASSIGNMENT.path_for(*owners)
         return queries.placing_notes(db, stored, points.label, areas.label)
 
     if policy_name is None:
         return derive(
-            queries.ASSIGNMENT,
+            ASSIGNMENT,
             owners,
             lambda db: Derived(queries.assign(db, points.table, areas.table), notes(db)),
             needs,
@@ -152,7 +153,7 @@ def assignment(plan: Plan, points: Step, areas: Step, policy_name: str | None = 
         return Derived(rows, chain(matched, notes(db)))
 
     settings = policy.model_dump(mode="json", include={"exclude", "snap_m"})
-    return derive(queries.ASSIGNMENT, owners, build, needs, settings)
+    return derive(ASSIGNMENT, owners, build, needs, settings)
 
 
 def _assignment_needs(plan: Plan, name: str) -> dict[str, Step]:

@@ -67,7 +67,7 @@ class Plan(ABC):
         return own or day
 
     def land(self, name: str) -> Step:
-        """The step that divides land among a policy's sides; its table is `sql.land.LAND`."""
+        """The step that divides land among a policy's sides; its table is `LAND`."""
         self.policy(name)
         return self._once(f"policies.{name}", partial(self._land_step, name))
 

@@ -14,7 +14,7 @@ from storage.warehouse import Warehouse
 from storage.warehouse.engine import qualified
 
 if TYPE_CHECKING:
-    from sql.engine import Rows
+    from sql.core.engine import Rows
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def derive(
     path = declared.path_for(*owners)
 
     def run(db: Warehouse) -> Outcome:
-        from sql import engine
+        from sql.core import engine
 
         # Outside the transaction, in which DuckDB would take temporary tables to be empty.
         built = build(db)

@@ -9,19 +9,20 @@ import pandas as pd
 
 from estimators.prices import terms
 from estimators.prices.design import outcome_of
-from estimators.prices.did import Sample
-from estimators.prices.early_moves import PLACEBO_TESTS, EarlyMoves
-from estimators.sensitivity.findings import SENSITIVITY
-from estimators.sides import SERIES
+from estimators.prices.did import SalesSample
+from estimators.prices.early_moves import EarlyMoves
+from estimators.prices.tables import PLACEBO_TESTS
+from estimators.sensitivity.tables import SENSITIVITY
+from estimators.sides.tables import SERIES
 from flows.bases.sales import EffectOnSales
 from flows.graph import geography
 from flows.graph.analysis import Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
-from sql import engine
-from sql import sales as queries
-from sql.exclusions import exclusions
-from storage.common.findings import Findings, optional_spec
+from sql.core import engine
+from sql.core.exclusions import exclusions
+from sql.sales import screening as queries
+from storage.common.findings import Findings, Headline, optional_spec
 from storage.common.notes import Note
 from storage.warehouse import Warehouse
 
@@ -41,6 +42,7 @@ class Anticipation(EffectOnSales):
     outcome: Literal["log_price", "log_price_per_area"] = "log_price"
 
     writes = (SENSITIVITY, SERIES, PLACEBO_TESTS)
+    headline = Headline(("anticipation_test",), specs=".*", is_claim=True, stand_in="pretrend_test")
 
     def resolved(self, plan: Plan) -> Self:
         return super().resolved(plan).dated(plan, self.policy, self.announced)
@@ -75,7 +77,7 @@ class Anticipation(EffectOnSales):
         found = data.known + optional_spec("sales", partial(moves.in_sales, data.cells))
         if data.valued:
             sales, controls = data.valued
-            full = Sample(sales.assign(outcome=outcome_of(sales, self.outcome)), controls)
+            full = SalesSample(sales.assign(outcome=outcome_of(sales, self.outcome)), controls)
             samples = {"land": replace(full, controls=controls[[]])}
             samples |= {"land_controls": full} if self.controls else {}
             for spec, sample in samples.items():

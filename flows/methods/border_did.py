@@ -13,21 +13,13 @@ from estimators import sides
 from estimators.periods import Frequency
 from estimators.prices import terms, verdict
 from estimators.prices.design import is_log, is_numeric, outcome_of
-from estimators.prices.did import Sample
+from estimators.prices.did import SalesSample
 from estimators.prices.many_dates import Timeline
-from estimators.prices.specs import (
-    EFFECT_BY_INDEX,
-    NAMED,
-    SIMPLER,
-    WHOLE_CITY,
-    Samples,
-    Study,
-    ring_name,
-    ring_of,
-)
-from estimators.sensitivity.findings import SENSITIVITY
-from estimators.verdicts.many_dates import STEP_COVARIANCE
-from estimators.verdicts.tables import PLACEBOS, SPEC
+from estimators.prices.specs import NAMED, SIMPLER, WHOLE_CITY, Samples, Study, ring_name, ring_of
+from estimators.prices.tables import EFFECT_BY_INDEX
+from estimators.sensitivity.tables import SENSITIVITY
+from estimators.sides.tables import SERIES, SUMMARY
+from estimators.verdicts.tables import PLACEBOS, SPEC, STEP_COVARIANCE
 from estimators.verdicts.words import Names
 from flows.bases.judged import JudgedOnLand, needing_one_date
 from flows.bases.sales import EffectOnSales
@@ -35,12 +27,12 @@ from flows.graph import borders, geography
 from flows.graph.analysis import Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
-from sql import engine
-from sql import sales as queries
-from sql.coverage import Coverage
-from sql.exclusions import exclusions
+from sql.core import engine
+from sql.core.coverage import Coverage
+from sql.core.exclusions import exclusions
+from sql.sales import screening as queries
 from storage.common.errors import InputError, suggest
-from storage.common.findings import Findings, optional_spec
+from storage.common.findings import Findings, Headline, optional_spec
 from storage.common.notes import Exclusion, Note
 from storage.common.settings import OneOrMore
 from storage.warehouse import Warehouse
@@ -78,7 +70,8 @@ class BorderDid(EffectOnSales, JudgedOnLand):
     index_radius_m: Metres = Field(500.0, gt=0)
     index_sales: Literal["before", "all"] = "before"
 
-    writes = (EFFECT_BY_INDEX, PLACEBOS, STEP_COVARIANCE, SENSITIVITY, sides.SERIES, sides.SUMMARY)
+    writes = (EFFECT_BY_INDEX, PLACEBOS, STEP_COVARIANCE, SENSITIVITY, SERIES, SUMMARY)
+    headline = Headline(("effect",), specs="city|border", is_claim=True)
 
     @property
     def chosen(self) -> list[str]:
@@ -203,7 +196,7 @@ class BorderDid(EffectOnSales, JudgedOnLand):
         if data.timeline:
             return self._by_cohort(data, data.timeline)
         sales = data.sales.assign(outcome=outcome_of(data.sales, self.outcome))
-        sample = Sample(sales, data.controls, self.degree)
+        sample = SalesSample(sales, data.controls, self.degree)
         study = Study(
             Samples(sample, self.buffer_m),
             self.inference,
@@ -222,7 +215,7 @@ class BorderDid(EffectOnSales, JudgedOnLand):
         return found + self._verdict(study, lead, data.traits)
 
     def _by_cohort(self, data: Data, timeline: Timeline) -> Findings:
-        everyone = Sample(timeline.placed(data.sales), data.controls, self.degree)
+        everyone = SalesSample(timeline.placed(data.sales), data.controls, self.degree)
         samples = Samples(everyone, self.buffer_m)
 
         def change(spec: str) -> Findings:
@@ -238,7 +231,7 @@ class BorderDid(EffectOnSales, JudgedOnLand):
         sample, dropped = samples.of(lead)
         found += Findings(exclusions=[replace(exclusion, spec=SPEC) for exclusion in dropped])
         names = self._names(lead)
-        judged = timeline.judge(sample, names, self.standard, data.traits, self.currency)
+        judged = timeline.judge(sample, names, self.verdict_settings, data.traits, self.currency)
         sales = sample.sales[sample.sales.start > 0]
         treated = sides.ever_treated(sales.start, len(timeline.window))
         prices = sales.period + timeline.window[0], outcome_of(sales, self.outcome)
@@ -251,7 +244,9 @@ class BorderDid(EffectOnSales, JudgedOnLand):
     def _verdict(self, study: Study, lead: str, traits: pd.DataFrame) -> Findings:
         # The jump is measured after the policy alone, and a verdict needs what came before too.
         sample, dropped = study.samples.of("border" if lead == "rd" else lead)
-        found = verdict.judge(sample, self._names(lead), self.standard, traits, self.currency)
+        found = verdict.judge(
+            sample, self._names(lead), self.verdict_settings, traits, self.currency
+        )
         unused = Exclusion(verdict.UNMATCHED, len(sample) - (found.n_obs or 0))
         left_out = [replace(exclusion, spec=SPEC) for exclusion in (*dropped, unused)]
         raw = study.series(SPEC, "price", sample, sample.sales.outcome)

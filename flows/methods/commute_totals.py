@@ -10,13 +10,16 @@ from flows.graph.analysis import Analysis, Tables
 from flows.graph.commutes import Commuting, workers_between_areas
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
-from sql import commutes, engine
-from sql.areas import read_areas
-from sql.city import GROUP, groups
-from sql.workplaces import TOTALS, bins_or_default
+from sql.city.locations import groups
+from sql.city.tables import GROUP
+from sql.commuting import commutes
+from sql.commuting.tables import AREA_EARNINGS, TOTALS
+from sql.commuting.workplaces import bins_or_default
+from sql.core import engine
+from sql.core.areas import read_areas
 from storage.common.findings import Findings
 from storage.common.notes import Exclusion, Note
-from storage.common.tables import GEOMETRY, Column, Table
+from storage.common.tables import GEOMETRY, Column
 from storage.warehouse import Warehouse
 from storage.warehouse.guard import Expression
 
@@ -25,16 +28,6 @@ AREA_COMMUTES = replace(
     schema="results",
     name="area_commutes",
     columns=(*TOTALS.columns, Column("land_km2", "DOUBLE", "Land area."), GROUP, GEOMETRY),
-)
-AREA_EARNINGS = Table(
-    "results",
-    "area_earnings",
-    "The workers in each bin of earnings, from whom each area's wage is worked out.",
-    (
-        Column("area", "VARCHAR", "The area of work."),
-        Column("bin", "VARCHAR", "The column that counts them."),
-        Column("workers", "DOUBLE", "Summed over any years in the source."),
-    ),
 )
 
 

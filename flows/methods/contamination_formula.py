@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from estimators import tidy
 from flows.graph.analysis import Analysis
 from models.market.formula import FormulaTerms, OtherSubsidised, contamination_formula
-from storage.common.findings import Findings
+from storage.common.findings import Findings, Headline
 from storage.common.notes import Note
 from storage.common.settings import Level, Settings
 
@@ -35,6 +35,8 @@ class ContaminationFormula(Analysis):
     diversion_ratio: float
     others: tuple[Other, ...] = ()
     level: Level = 0.95
+
+    headline = Headline(("att", "contamination_share"))
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

@@ -10,28 +10,12 @@ from pydantic import Field, model_validator
 
 from estimators import tidy
 from estimators.market.simulation import Design, Shocks, example, simulate
+from estimators.market.tables import SIMULATIONS
 from flows.graph.analysis import Analysis
 from models.market.market import Parameters
 from storage.common import limits
-from storage.common.findings import Findings
+from storage.common.findings import Findings, Headline
 from storage.common.settings import MAY_BE_SINGLE, Level
-from storage.common.tables import Column, Table
-
-SIMULATIONS = Table(
-    "results",
-    "contamination_simulations",
-    "Means over simulated cities, for each nesting parameter and size of shocks.",
-    (
-        Column("sigma", "DOUBLE", "The nesting parameter."),
-        Column("base_sd", "DOUBLE", "Size of the shocks that are fixed for a neighborhood."),
-        Column("time_sd", "DOUBLE", "Size of the shocks that are common to a period."),
-        Column("idiosyncratic_sd", "DOUBLE", "Size of the shocks to one neighborhood and period."),
-        Column("significant_pretrends", "DOUBLE", "Significant coefficients before the subsidy."),
-        Column("att", "DOUBLE", "The change in subsidised prices."),
-        Column("contamination", "DOUBLE", "The change in unsubsidised prices."),
-        Column("contamination_share", "DOUBLE", "The mean of each city's ratio of those two."),
-    ),
-)
 
 _GRID = ("sigma", "base_sd", "time_sd", "idiosyncratic_sd")
 _TERMS = ["significant_pretrends", "contamination_share"]
@@ -60,6 +44,7 @@ class ContaminationSimulation(Analysis):
     level: Level = 0.95
 
     writes = (SIMULATIONS,)
+    headline = Headline(("significant_pretrends", "contamination_share"))
 
     @property
     def design(self) -> Design:

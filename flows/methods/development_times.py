@@ -20,12 +20,12 @@ from flows.graph import geography
 from flows.graph.analysis import Analysis, Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
-from sql import engine
-from sql import supply as queries
-from sql.areas import outlines
-from sql.assignment import OUTSIDE_AREAS
+from sql.core import engine
+from sql.core.areas import outlines
+from sql.permits import supply as queries
+from sql.policy.assignment import OUTSIDE_AREAS
 from storage.common.errors import IdentificationError, InputError
-from storage.common.findings import Findings, optional_spec
+from storage.common.findings import Findings, Headline, optional_spec
 from storage.common.notes import Exclusion, Note
 from storage.common.settings import Level, OneOrMore, Settings
 from storage.warehouse import Warehouse
@@ -99,6 +99,7 @@ class DevelopmentTimes(Analysis):
     )
 
     writes = ALL
+    headline = Headline(("median_quarters",))
     provides = {"regions": REGIONS}  # noqa: RUF012
 
     @model_validator(mode="after")

@@ -12,51 +12,23 @@ from estimators import tidy
 from estimators.periods import Calendar, Frequency
 from estimators.prices.design import Outcome
 from estimators.prices.hedonic import HedonicIndex, area_period_prices, area_prices
+from estimators.prices.tables import (
+    AREA_PERIOD_PRICES,
+    AREA_PRICES,
+    PRICES,
+)
 from flows.bases.sales import SalesAnalysis
 from flows.graph import geography
 from flows.graph.analysis import Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
-from sql import sales as queries
-from sql.areas import holding, outlines
-from sql.exclusions import exclusions
+from sql.core.areas import holding, outlines
+from sql.core.exclusions import exclusions
+from sql.sales import screening as queries
 from storage.common.errors import InputError, listing
-from storage.common.findings import Findings
+from storage.common.findings import Findings, Headline
 from storage.common.notes import Exclusion, Note
-from storage.common.tables import GEOMETRY, Column, Table
 from storage.warehouse import Warehouse
-
-_AREA = Column("area", "VARCHAR", "The area.")
-_PRICE = Column(
-    "price",
-    "DOUBLE",
-    "Price of the mean dwelling, in levels: per unit of floor area, unless the outcome is the "
-    "whole price. NULL where there is none.",
-)
-_MEASURES = (
-    _PRICE,
-    Column("price_index", "DOUBLE", "The price over the mean price of all sales."),
-    Column("std_error", "DOUBLE", "Of the price, if sales' errors are independent."),
-    Column("sales", "BIGINT", "Its own sales that were used."),
-)
-PRICES = Table("derived", "prices", "Each area's price at constant quality.", (_AREA, _PRICE))
-AREA_PRICES = Table(
-    "results",
-    "area_prices",
-    "Each area's price at constant quality, in the mean period.",
-    (
-        _AREA,
-        *_MEASURES,
-        Column("coarser_area", "VARCHAR", "The larger area whose price it takes, if it does."),
-        GEOMETRY,
-    ),
-)
-AREA_PERIOD_PRICES = Table(
-    "results",
-    "area_period_prices",
-    "The price at constant quality in each area and period that has a sale.",
-    (_AREA, Column("period", "VARCHAR", "The period's label."), *_MEASURES),
-)
 
 
 @dataclass(frozen=True)
@@ -77,6 +49,7 @@ class Hedonic(SalesAnalysis):
     min_sales: int = Field(5, ge=1)
 
     writes = (PRICES, AREA_PRICES, AREA_PERIOD_PRICES)
+    headline = Headline(("change_since_start", "price_index"))
     provides = {"prices": PRICES}  # noqa: RUF012
 
     def needs(self, name: str, plan: Plan) -> dict[str, Step]:

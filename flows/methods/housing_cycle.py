@@ -9,16 +9,17 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from estimators import tidy
-from flows.bases.regions import REGION_SUPPLY, Regions, RegionsAnalysis
+from estimators.supply.tables import REGION_SUPPLY
+from flows.bases.regions import Regions, RegionsAnalysis
 from flows.graph.analysis import Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
 from models.supply.cycle import Responses, local_responses, two_region_responses
 from models.supply.elasticity import horizon_elasticity
 from models.supply.parameters import LocalEconomy, MonetaryUnion
-from sql import engine
+from sql.core import engine
 from storage.common.errors import InputError, listing, naming
-from storage.common.findings import Findings
+from storage.common.findings import Findings, Headline
 from storage.common.notes import Note
 from storage.warehouse import Warehouse
 
@@ -63,6 +64,7 @@ class HousingCycle(RegionsAnalysis):
     shocked: str | None = None
 
     writes = (REGION_SUPPLY,)
+    headline = Headline(("price",), specs=".*", at_step=0)
 
     @property
     def economy(self) -> LocalEconomy | MonetaryUnion:

@@ -21,13 +21,14 @@ from flows.graph import borders, geography
 from flows.graph.analysis import Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
-from sql import engine, markets
-from sql.assignment import OUTSIDE_AREAS
-from sql.coverage import Coverage
-from sql.exclusions import exclusions
-from sql.sales import screened, usable
+from sql.core import engine
+from sql.core.coverage import Coverage
+from sql.core.exclusions import exclusions
+from sql.policy.assignment import OUTSIDE_AREAS
+from sql.sales import markets
+from sql.sales.screening import screened, usable
 from storage.common.errors import InputError
-from storage.common.findings import Findings
+from storage.common.findings import Findings, Headline
 from storage.common.notes import Exclusion, Note
 from storage.common.settings import Level
 from storage.warehouse import Warehouse
@@ -75,6 +76,7 @@ class MarketEquilibrium(SalesAnalysis):
     level: Level = 0.95
 
     writes = (MARKET_CELLS, MARKET_AREAS, MARKET_PAIRS)
+    headline = Headline(("att", "did", "contamination_share", "incidence"), is_claim=True)
 
     @property
     def calendar(self) -> Calendar:

@@ -9,23 +9,17 @@ import pandas as pd
 import shapely
 from pydantic import AfterValidator, AliasChoices, Discriminator, Field, PositiveInt, Tag
 
-from estimators.market.neighborhoods import (
-    KEPT_NEIGHBORHOODS,
-    MEMBERS,
-    NEIGHBORHOODS,
-    Pieces,
-    Targets,
-    neighborhoods,
-)
+from estimators.market.neighborhoods import KEPT_NEIGHBORHOODS, Pieces, Targets, neighborhoods
+from estimators.market.tables import MEMBERS, NEIGHBORHOODS
 from flows.bases.sales import NominalRatio
 from flows.graph import geography
 from flows.graph.analysis import Analysis, Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
 from models.geometry.contiguity import contiguity
-from sql import neighborhoods as queries
-from sql.division import Division
-from sql.nominal import NOMINAL_RATIO
+from sql.policy.division import Division
+from sql.sales import neighborhoods as queries
+from sql.sales.nominal import NOMINAL_RATIO
 from storage.common.errors import InputError, listing
 from storage.common.findings import Findings
 from storage.common.notes import Exclusion, Note

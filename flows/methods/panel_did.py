@@ -2,14 +2,14 @@
 
 from estimators.panels import did
 from estimators.panels.callaway_santanna import Controls
-from estimators.panels.means import MEANS
 from estimators.panels.panel import Panel
 from estimators.panels.sample import FamilyName
-from estimators.sensitivity.findings import SENSITIVITY
+from estimators.panels.tables import MEANS
+from estimators.sensitivity.tables import SENSITIVITY
 from estimators.verdicts.tables import PLACEBOS
 from flows.bases.panel import PanelAnalysis
 from flows.graph.analysis import Tables
-from storage.common.findings import Findings
+from storage.common.findings import Findings, Headline
 from storage.warehouse import Warehouse
 from storage.warehouse.guard import Expression
 
@@ -21,6 +21,7 @@ class PanelDid(PanelAnalysis):
     sensitivity: bool = False
 
     writes = (MEANS, PLACEBOS, SENSITIVITY)
+    headline = Headline(("effect", "extra_units"))
 
     def gather(self, db: Warehouse, tables: Tables) -> Panel:
         return self.read_panel(db, tables, self.cluster)
@@ -31,7 +32,7 @@ class PanelDid(PanelAnalysis):
             self.controls,
             self.per,
             self.sensitivity,
-            self.standard,
+            self.verdict_settings,
             self.names,
             self.outcome_title,
         )

@@ -14,45 +14,31 @@ from estimators import tidy
 from estimators.periods import Calendar, Frequency, Period, Window
 from estimators.permits import context, specs, verdict
 from estimators.permits.displacement import WHOLE_AREAS
-from estimators.permits.specs import COVARIANCE
+from estimators.permits.tables import AREA_PERMITS, COVARIANCE
 from estimators.permits.terms import Spec
 from estimators.permits.verdict import NetFigure, Permits
-from estimators.sensitivity.findings import SENSITIVITY
-from estimators.sides import SERIES
-from estimators.verdicts.many_dates import STEP_COVARIANCE
-from estimators.verdicts.tables import PLACEBOS, SPEC
+from estimators.sensitivity.tables import SENSITIVITY
+from estimators.sides.tables import SERIES
+from estimators.verdicts.tables import PLACEBOS, SPEC, STEP_COVARIANCE
 from flows.bases.judged import JudgedOnLand, needing_one_date
 from flows.graph import geography
 from flows.graph.analysis import Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Derived, Step, derive
-from sql import engine, panels
-from sql.areas import outlines
-from sql.cells import permit_cells
-from sql.coverage import Coverage
-from sql.division import Division
-from sql.exclusions import exclusions, windowed
-from sql.traits import TRAITS, area_traits
+from sql.core import engine
+from sql.core.areas import outlines
+from sql.core.coverage import Coverage
+from sql.core.exclusions import exclusions, windowed
+from sql.permits import panels
+from sql.permits.cells import permit_cells
+from sql.permits.tables import PANEL, TRAITS
+from sql.permits.traits import area_traits
+from sql.policy.division import Division
 from storage.common.errors import InputError
-from storage.common.findings import Findings, optional_spec
+from storage.common.findings import Findings, Headline, optional_spec
 from storage.common.notes import Note
 from storage.common.settings import Settings
-from storage.common.tables import GEOMETRY, Column, Table
 from storage.warehouse import Warehouse
-
-AREA_PERMITS = Table(
-    "results",
-    "area_permits",
-    "Dwellings permitted per period in each area, up to the reference and after it.",
-    (
-        Column("area", "VARCHAR", "The area."),
-        Column("control_before", "DOUBLE", "On control land, up to the reference."),
-        Column("control_after", "DOUBLE", "On control land, after it."),
-        Column("treated_before", "DOUBLE", "On treated land, up to the reference."),
-        Column("treated_after", "DOUBLE", "On treated land, after it."),
-        GEOMETRY,
-    ),
-)
 
 FurtherSpec = Literal["by_type", "by_group", "area_period", "poisson", "trend_break"]
 
@@ -94,6 +80,7 @@ class PermitEventStudy(JudgedOnLand):
     stock: float | None = Field(None, gt=0)
 
     writes = (COVARIANCE, AREA_PERMITS, PLACEBOS, STEP_COVARIANCE, SENSITIVITY, SERIES)
+    headline = Headline(("net_units",), is_claim=True, stand_in="gross_units")
 
     @property
     def calendar(self) -> Calendar:
@@ -137,7 +124,7 @@ class PermitEventStudy(JudgedOnLand):
             tables = {role: need.table for role, need in needs.items()}
             build = partial(self._panel, tables, geography.division(plan, policy), split)
             settings = self.model_dump(mode="json", include={"window", "frequency"})
-            return derive(panels.PANEL, [name, *suffix], build, needs, settings)
+            return derive(PANEL, [name, *suffix], build, needs, settings)
 
         needs["panel"] = panel(self.policy, None)
         needs |= {f"policy={p}": panel(p, None, "policy", p) for p in self.other_policies}
@@ -266,7 +253,7 @@ class PermitEventStudy(JudgedOnLand):
         return found + context.shares(found, "over_earlier", earlier)
 
     def _by_cohort(self, permits: Permits) -> Findings:
-        judged = verdict.judge_cohorts(permits, self.names, self.standard)
+        judged = verdict.judge_cohorts(permits, self.names, self.verdict_settings)
         keys = ("set_lengths", "other_references", "other_policies", "traits")
         asked = [*self.specs, *(key for key in keys if getattr(self, key))]
         notes = needing_one_date(["effect", "gross_units", "net_units", *asked], bool(asked))
@@ -281,7 +268,7 @@ class PermitEventStudy(JudgedOnLand):
     def _verdict(self, data: Data, reference: int) -> Findings:
         panel = data.panels["panel"]
         net = WHOLE_AREAS if specs.takes_areas_whole(panel) else NetFigure.of(panel, reference)
-        found, amounts = verdict.judge(data.permits, self.names, self.standard, net)
+        found, amounts = verdict.judge(data.permits, self.names, self.verdict_settings, net)
         return found.findings(self.policy) + Findings([amounts.rows])
 
     def _further_specs(self, data: Data) -> Iterator[tuple[str, Callable[[Spec], Findings]]]:

@@ -11,27 +11,20 @@ from pydantic import model_validator
 from estimators import tidy
 from estimators.periods import MONTHS, Period, Window
 from estimators.supply import price_growth
-from estimators.supply.calibration import OFF_PLAN, THETA, Calibration
-from flows.bases.regions import REGION_SUPPLY, Regions, RegionsAnalysis, by_key
+from estimators.supply.calibration import Calibration
+from estimators.supply.tables import GROUPS, OFF_PLAN, REGION_SUPPLY, THETA
+from flows.bases.regions import Regions, RegionsAnalysis, by_key
 from flows.graph.analysis import Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
 from models.supply.elasticity import completions_elasticity, horizon_elasticity
 from models.supply.parameters import Technology
-from sql import supply as queries
+from sql.permits import supply as queries
 from storage.common.errors import InputError
-from storage.common.findings import Findings, optional_spec
+from storage.common.findings import Findings, Headline, optional_spec
 from storage.common.settings import Level, OneOrMore
-from storage.common.tables import Column, Table
 from storage.warehouse import Warehouse
 from storage.warehouse.guard import Expression
-
-GROUPS = Table(
-    "results",
-    "region_groups",
-    "The group of each region, for comparing their elasticities.",
-    (Column("region", "VARCHAR", "The region."), Column("region_group", "VARCHAR", "Its group.")),
-)
 
 
 @dataclass(frozen=True)
@@ -61,6 +54,7 @@ class SupplyElasticity(RegionsAnalysis):
     level: Level = 0.95
 
     writes = (REGION_SUPPLY, OFF_PLAN, GROUPS, THETA)
+    headline = Headline(("elasticity",), specs=".*", at_step=20)
     provides = {"theta": THETA}  # noqa: RUF012
 
     @property

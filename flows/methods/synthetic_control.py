@@ -4,21 +4,23 @@ import datetime
 
 from pydantic import Field
 
-from estimators.panels.means import MEANS
 from estimators.panels.panel import Panel
+from estimators.panels.tables import MEANS
 from estimators.periods import Period
 from estimators.synthetic.design import design
-from estimators.synthetic.findings import PATHS, PLACEBO_DRAWS, PLACEBO_GAPS, WEIGHTS, findings
+from estimators.synthetic.findings import PLACEBO_DRAWS, findings
+from estimators.synthetic.tables import PATHS, PLACEBO_GAPS, WEIGHTS
 from estimators.synthetic.verdict import words_for
 from estimators.verdicts.tables import PLACEBOS
 from flows.bases.panel import PanelAnalysis
 from flows.graph.analysis import Tables
-from storage.common.findings import Findings
+from storage.common.findings import Findings, Headline
 from storage.warehouse import Warehouse
 
 
 class SyntheticControl(PanelAnalysis):
     writes = (MEANS, WEIGHTS, PATHS, PLACEBO_GAPS, PLACEBOS)
+    headline = Headline(("effect", "extra_units"))
 
     treated: str | None = None
     donors: str | None = None
@@ -34,4 +36,4 @@ class SyntheticControl(PanelAnalysis):
         compared, left_out = design(data, self.date, self.per)
         titles = self.title, self.treated_title, self.control_title
         words = words_for(compared, self.outcome_title, *titles)
-        return left_out + findings(compared, self.standard, words)[1]
+        return left_out + findings(compared, self.verdict_settings, words)[1]

@@ -14,30 +14,17 @@ from flows.graph.analysis import Analysis, Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
 from models.city.travel import Cleaning, TravelTimes, straight_line_times, travel_times
-from sql import commutes as queries
-from sql import engine, trips
-from sql.areas import centres_km, read_areas
-from sql.matrices import as_pairs
-from sql.trips import TIMES, Bounds
+from sql.commuting import commutes as queries
+from sql.commuting import trips
+from sql.commuting.matrices import as_pairs
+from sql.commuting.tables import AREA_TRAVEL, TIMES
+from sql.commuting.trips import Bounds
+from sql.core import engine
+from sql.core.areas import centres_km, read_areas
 from storage.common.errors import InputError, listing
-from storage.common.findings import Findings
+from storage.common.findings import Findings, Headline
 from storage.common.notes import Exclusion, Note
-from storage.common.tables import GEOMETRY, Column, Table
 from storage.warehouse import Warehouse
-
-AREA_TRAVEL = Table(
-    "results",
-    "area_travel",
-    "How well each area is joined to the others.",
-    (
-        Column("area", "VARCHAR", "The area."),
-        Column("own_minutes", "DOUBLE", "A trip within it."),
-        Column("mean_minutes", "DOUBLE", "The mean trip to the areas that it reaches, itself too."),
-        Column("isolated", "BOOLEAN", "Whether reports alone left it out of the main network."),
-        Column("cut_off", "BOOLEAN", "Whether it is still out of it."),
-        GEOMETRY,
-    ),
-)
 
 
 def _off(value: object) -> object:
@@ -96,6 +83,7 @@ class Times(Analysis):
     mean_speed_kmh: float | None = None
 
     writes = (TIMES, AREA_TRAVEL)
+    headline = Headline(("mean_minutes",))
     provides = {"commutes": TIMES}  # noqa: RUF012
 
     @property

@@ -50,7 +50,7 @@ class Refresh:
         )
 
     def _repr_html_(self) -> str:
-        from reports.display import html
+        from reports.outputs.display import html
 
         return html("refresh", done=self)
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
 
+from flows.graph.analysis import find_method
 from flows.graph.steps import AnalysisStep, Step
 from flows.run.detect import StepState
 from flows.run.outcome import StepResult
@@ -83,6 +84,7 @@ def record_run(
     }
     db.insert(meta.RUNS, [run])
     _record_analyses(db, study, steps, results, freshness)
+    _record_headlines(db)
     db.set_property("description", study.file.data.get("description"))
     is_current = all(step.name in freshness.current for step in steps)
     db.set_property("stamp", freshness.inputs.stamp if is_current else None)
@@ -127,3 +129,14 @@ def _record_analyses(
         )
     db.delete(meta.ANALYSES)
     db.insert(meta.ANALYSES, rows)
+
+
+def _record_headlines(db: Warehouse) -> None:
+    methods = db.rows(f"SELECT DISTINCT method FROM {meta.ANALYSES.path} ORDER BY method")
+    rows = [
+        {"method": method, **asdict(headline)}
+        for (method,) in methods
+        if (headline := find_method(method).headline)
+    ]
+    db.delete(meta.HEADLINE_TERMS)
+    db.insert(meta.HEADLINE_TERMS, rows)

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from flows.run.detect import Inputs, Published, find_inputs
 from flows.run.outcome import Refresh, RefreshError
 from flows.study.file import AnyPath, StudyFile
-from reports.identity import is_report_of
-from reports.sentences import sentences
+from reports.outputs.identity import is_report_of
+from reports.outputs.terminal import sentences
 from storage.warehouse.publishing import has_leftovers, tidy_up
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ def conclude(done: Refresh, report: bool) -> Refresh:
     """Write the report if the published run has none, and raise if any step failed."""
     done = replace(done, sentences=sentences(done.warehouse))
     if report and not is_report_of(report_path(done.warehouse), done.warehouse):
-        from reports.page import write_report
+        from reports.outputs.page import write_report
 
         log.debug("report", extra={"working_on": "report"})
         done = replace(done, report=write_report(done.warehouse, report_path(done.warehouse)))

@@ -14,7 +14,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from storage.readers.gis import HEAD_BYTES, layer_suffix
+from storage.readers.maps.gis import HEAD_BYTES, layer_suffix
 
 ROWS = 20_000
 COLUMNS = 200

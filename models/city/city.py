@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from models.bounds import floats, require
 from models.city.equations import Parameters
-from models.city.places import Places
+from models.city.places import PlaceIds
 from storage.common.arrays import Floats
 from storage.common.errors import InputError, listing
 
@@ -97,7 +97,7 @@ class City:
     ) -> Self:
         """Check the data, and scale residents to total jobs."""
         network = Network.of(minutes, km, ids)
-        places = Places(network.ids)
+        places = PlaceIds(network.ids)
         NR, NW = places.count("residents", residents), places.count("jobs", jobs)
         in_use = (NR > 0) | (NW > 0)
         if commercial_price is None:

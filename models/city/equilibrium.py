@@ -16,7 +16,7 @@ from models.city.city import Network
 from models.city.equations import Parameters
 from models.city.flows import Flows
 from models.city.outcomes import Allocation, Equilibrium
-from models.city.places import Places
+from models.city.places import PlaceIds
 from models.fixed_point import Trial, iterate
 from storage.common.arrays import Floats, Mask
 from storage.common.errors import ConvergenceError, InputError
@@ -51,7 +51,7 @@ class Fundamentals:
     parameters: Parameters
 
     def __post_init__(self) -> None:
-        places = Places(self.network.ids)
+        places = PlaceIds(self.network.ids)
         for name in ("amenity", "work_amenity"):
             object.__setattr__(self, name, places.count(name, getattr(self, name)))
         for name in ("productivity", "wedge", "limit", "land_km2", "phi_ratio"):
@@ -246,7 +246,7 @@ class _System:
         )
 
     def failure(self, last: Trial[_State], iterations: int) -> str:
-        worst = Places(self.given.network.ids).worst(last.state.excess)
+        worst = PlaceIds(self.given.network.ids).worst(last.state.excess)
         remedy = (
             "Strong spillovers can leave a city with no equilibrium: lower `chi` and `lambda`."
             if self.p.has_spillovers

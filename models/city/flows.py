@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from models.city.city import Network
-from models.city.places import Places
+from models.city.places import PlaceIds
 from models.fixed_point import Trial, iterate
 from storage.common.arrays import Floats, Indices
 from storage.common.errors import ConvergenceError
@@ -64,7 +64,7 @@ class Observed:
 
 
 def balance(
-    places: Places, residents: Floats, jobs: Floats, K: Floats, max_iterations: int
+    places: PlaceIds, residents: Floats, jobs: Floats, K: Floats, max_iterations: int
 ) -> tuple[Trial[tuple[Floats, Floats]], int]:
     """(19) and (20): the row and column terms with which flows add up to residents and jobs."""
     has_homes, has_jobs = residents > 0, jobs > 0

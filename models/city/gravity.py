@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from models.city.city import Network
 from models.city.equilibrium import MAX_ITERATIONS
 from models.city.flows import Flows, Observed, balance
-from models.city.places import Places
+from models.city.places import PlaceIds
 from storage.common.arrays import Floats
 from storage.common.errors import IdentificationError
 
@@ -43,7 +43,7 @@ def estimate_decay(
     def fitted(decay: float) -> tuple[Flows, float]:
         K = network.decay(decay)
         with np.errstate(all="ignore"):
-            home, work = balance(Places(network.ids), residents, jobs, K, max_iterations)[0].state
+            home, work = balance(PlaceIds(network.ids), residents, jobs, K, max_iterations)[0].state
         mean = home @ np.einsum("ij,ij,j->i", K, minutes, work) * network.time_factor / jobs.sum()
         return Flows(home, work, network, decay), float(mean - target)
 

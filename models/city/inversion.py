@@ -12,7 +12,7 @@ from models.city.equations import Parameters
 from models.city.equilibrium import MAX_ITERATIONS, TOLERANCE, Fundamentals, Start, solve
 from models.city.flows import balance
 from models.city.outcomes import Equilibrium, summary
-from models.city.places import Places
+from models.city.places import PlaceIds
 from models.city.tightness import Tightness
 from storage.common.arrays import Floats, Mask
 from storage.common.errors import InputError
@@ -39,7 +39,7 @@ class Model:
     ) -> Equilibrium:
         """The city under other fundamentals or travel times. An open one keeps its welfare."""
         given = self.fundamentals
-        places = Places(given.network.ids)
+        places = PlaceIds(given.network.ids)
         if limit is not None:
             given = replace(given, limit=places.values("limit", limit))
         if productivity is not None:
@@ -60,7 +60,7 @@ class Model:
 
     def limits_like(self, place: object, where: ArrayLike = True) -> Floats:
         """Limits raised, where asked, to one place's limit per km2. None is lowered."""
-        given, places = self.fundamentals, Places(self.fundamentals.network.ids)
+        given, places = self.fundamentals, PlaceIds(self.fundamentals.network.ids)
         at = places.find(place)
         if not given.in_use[at]:
             raise InputError(f"'{place}' has no residents or jobs, and so no limit. Name another.")
@@ -128,7 +128,7 @@ def _recover(
     qR, qW, land = city.residential_price, city.commercial_price, city.land_km2
     has_homes, has_jobs = city.residents > 0, city.jobs > 0
     balanced, count = balance(
-        Places(city.network.ids), city.residents, city.jobs, kernels.commuting, max_iterations
+        PlaceIds(city.network.ids), city.residents, city.jobs, kernels.commuting, max_iterations
     )
     home, work = balanced.state
 

@@ -12,7 +12,7 @@ from storage.common.ids import UNMATCHED, positions
 
 
 @dataclass(frozen=True)
-class Places:
+class PlaceIds:
     ids: tuple[str, ...]
 
     def find(self, place: object) -> int:

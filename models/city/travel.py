@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from models.bounds import floats, require
 from models.city.paths import Links, shortest_paths
-from models.city.places import Places
+from models.city.places import PlaceIds
 from storage.common.arrays import Floats, Indices, Mask
 from storage.common.errors import InputError, listing
 
@@ -169,7 +169,7 @@ class _Ground:
         points = floats("centres_km", centres)
         if points.shape != (size, 2) or not np.isfinite(points).all():
             raise InputError(f"`centres_km` must have an x and a y for each of {size:,} areas.")
-        land_km2 = Places(tuple(map(str, range(size)))).count("land_km2", land)
+        land_km2 = PlaceIds(tuple(map(str, range(size)))).count("land_km2", land)
         return cls(points, land_km2)
 
     def add_ends(self, times: Floats, speed_kmh: float) -> None:

@@ -1,1 +1,1 @@
-"""One module for each method, whose `section(stored)` returns a `reports.blocks.Section`."""
+"""One module for each method, whose `section(stored)` returns a `reports.kit.blocks.Section`."""

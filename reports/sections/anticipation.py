@@ -7,10 +7,11 @@ import pandas as pd
 
 from estimators.periods import Calendar
 from estimators.prices.divergence import PLACEBO_MAPS
-from reports import charts, sensitivity, series
-from reports.blocks import Block, Figure, Section, estimates_table
-from reports.stored import Stored
-from reports.words import Words, listed
+from reports.kit import charts
+from reports.kit.blocks import Block, Figure, Section, estimates_table
+from reports.kit.stored import Stored
+from reports.kit.words import Words, listed
+from reports.shared import sensitivity, series
 from storage.common.prose import probability
 
 _SERIES = {

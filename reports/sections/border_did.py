@@ -6,10 +6,11 @@ import pandas as pd
 
 from estimators.prices.design import is_log, is_per_area
 from estimators.prices.specs import SIMPLER, ring_of
-from reports import charts, cohorts, land, maps, sensitivity, series, verdicts
-from reports.blocks import Block, Figure, Section, Table, Text, estimates_table
-from reports.stored import Stored
-from reports.words import Words, counted, listed, plain
+from reports.kit import charts, maps
+from reports.kit.blocks import Block, Figure, Section, Table, Text, estimates_table
+from reports.kit.stored import Stored
+from reports.kit.words import Words, counted, listed, plain
+from reports.shared import cohorts, land, sensitivity, series, verdicts
 from storage.common.prose import number, percent, probability
 
 _LABELS = {

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from reports import charts, city_data, maps
-from reports.blocks import Block, Figure, Section, Table, Text
-from reports.stored import Stored
-from reports.words import plain
+from reports.kit import charts, maps
+from reports.kit.blocks import Block, Figure, Section, Table, Text
+from reports.kit.stored import Stored
+from reports.kit.words import plain
+from reports.shared import city_data
 from storage.common.prose import about, aligned, number, percent
 
 _INDICES = {

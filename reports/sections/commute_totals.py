@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from reports.blocks import Section, Table
-from reports.city_data import densities
-from reports.stored import Stored
-from reports.words import listed, plain
+from reports.kit.blocks import Section, Table
+from reports.kit.stored import Stored
+from reports.kit.words import listed, plain
+from reports.shared.city_data import densities
 from storage.common.prose import number, percent
 
 _HEADERS = {

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from reports.blocks import Section, estimates_table
-from reports.markets import terms_in_words, waterfall
-from reports.stored import Stored
-from reports.words import Words, counted
+from reports.kit.blocks import Section, estimates_table
+from reports.kit.stored import Stored
+from reports.kit.words import Words, counted
+from reports.shared.markets import terms_in_words, waterfall
 from storage.common.prose import number, percent
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
-from reports import charts
-from reports.blocks import Figure, Section, Table
-from reports.stored import Stored
-from reports.words import counted, listed
+from reports.kit import charts
+from reports.kit.blocks import Figure, Section, Table
+from reports.kit.stored import Stored
+from reports.kit.words import counted, listed
 from storage.common.prose import number, percent
 
 _HEADERS = {

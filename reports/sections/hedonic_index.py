@@ -6,10 +6,10 @@ import pandas as pd
 import shapely
 
 from estimators.prices.design import is_log, is_per_area
-from reports import charts, maps
-from reports.blocks import Block, Figure, Section
-from reports.stored import Stored
-from reports.words import listed
+from reports.kit import charts, maps
+from reports.kit.blocks import Block, Figure, Section
+from reports.kit.stored import Stored
+from reports.kit.words import listed
 from storage.common.prose import number, percent
 
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from reports.blocks import Figure, Section, Table
-from reports.regions import path_chart, paths
-from reports.stored import Stored
-from reports.words import continued, counted
+from reports.kit.blocks import Figure, Section, Table
+from reports.kit.stored import Stored
+from reports.kit.words import continued, counted
+from reports.shared.regions import path_chart, paths
 from storage.common.prose import number, percent
 
 _SHOWN = {"price": "House price", "investment": "Completions", "stock": "Housing stock"}

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from reports import charts, maps
-from reports.blocks import Block, Figure, Section, Table
-from reports.markets import nest_map
-from reports.stored import Stored
-from reports.words import counted, listed, plain
+from reports.kit import charts, maps
+from reports.kit.blocks import Block, Figure, Section, Table
+from reports.kit.stored import Stored
+from reports.kit.words import counted, listed, plain
+from reports.shared.markets import nest_map
 from storage.common.prose import number, percent
 
 

@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from estimators.panels.specs import BASE, SECOND
-from reports import charts, panels, sensitivity, verdicts
-from reports.blocks import Block, Figure, Section, Text, estimates_table
-from reports.stored import Stored
-from reports.words import Words, counted
+from reports.kit import charts
+from reports.kit.blocks import Block, Figure, Section, Text, estimates_table
+from reports.kit.stored import Stored
+from reports.kit.words import Words, counted
+from reports.shared import panels, sensitivity, verdicts
 
 _SPECS = {"main": "Imputation", SECOND: "Callaway and Sant'Anna"}
 _PATHS = (("main", "event_study", charts.BLUE, -0.12), (SECOND, "effect", charts.VERMILION, 0.12))

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from estimators.supply.density import density
-from reports import charts, maps
-from reports.blocks import Block, Figure, Section, estimates_table
-from reports.regions import path_chart, paths
-from reports.stored import Stored
-from reports.words import Words, continued, counted, listed
+from reports.kit import charts, maps
+from reports.kit.blocks import Block, Figure, Section, estimates_table
+from reports.kit.stored import Stored
+from reports.kit.words import Words, continued, counted, listed
+from reports.shared.regions import path_chart, paths
 from storage.common.prose import number, percent
 
 _THREE_YEARS = 12

@@ -6,10 +6,11 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from reports import charts, panels, verdicts
-from reports.blocks import Block, Figure, Section, Table, estimates_table
-from reports.stored import Stored
-from reports.words import Words, counted
+from reports.kit import charts
+from reports.kit.blocks import Block, Figure, Section, Table, estimates_table
+from reports.kit.stored import Stored
+from reports.kit.words import Words, counted
+from reports.shared import panels, verdicts
 from storage.common.prose import percent
 
 _MOST_COHORTS = 4

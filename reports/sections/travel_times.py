@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from reports import charts, maps
-from reports.blocks import Figure, Section, Table
-from reports.stored import Stored
+from reports.kit import charts, maps
+from reports.kit.blocks import Figure, Section, Table
+from reports.kit.stored import Stored
 from storage.common.prose import number
 
 _LINKS = {

@@ -63,6 +63,21 @@ CHECKS = Table(
 
 
 @dataclass(frozen=True)
+class Headline:
+    """Which of a method's estimates answer its question, and so stand in the view `headlines`."""
+
+    terms: tuple[str, ...]
+    specs: str = "main"
+    """A regular expression that the whole name of the spec must match."""
+    at_step: int | None = None
+    """A path is shown at the step nearest to this one, or else at its end."""
+    is_claim: bool = False
+    """Whether it claims an effect, so that no other coefficient may lead in place of its terms."""
+    stand_in: str | None = None
+    """The one term that leads a claim when none of its own terms was estimated."""
+
+
+@dataclass(frozen=True)
 class Findings:
     """Plain data, so that it can come back from another process. Findings add up with `+`."""
 

@@ -6,10 +6,12 @@ from pathlib import Path
 
 from storage.common.errors import InputError, naming
 from storage.fetching.files import File
-from storage.readers import delimited, gis, json_files, records, workbooks
+from storage.readers import json_files, records, workbooks
 from storage.readers.archives import unpack
 from storage.readers.census import as_census
+from storage.readers.maps import gis
 from storage.readers.sheet import Reader, Sheet
+from storage.readers.text import delimited
 from storage.sources.source import Source
 from storage.warehouse import Warehouse
 

@@ -11,8 +11,8 @@ from storage.common import limits
 from storage.common.errors import InputError
 from storage.common.notes import Note
 from storage.readers.header import Block, Row, find_header, head_size, span
-from storage.readers.quoting import Malformed
 from storage.readers.sheet import PROBLEM, Sheet, column_names, renamed, store_batches, without_rows
+from storage.readers.text.quoting import Malformed
 from storage.sources.source import Matrix, Source
 from storage.warehouse import Warehouse
 from storage.warehouse.engine import literal, quote

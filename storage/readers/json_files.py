@@ -12,10 +12,11 @@ from typing import Any
 from storage.common import limits
 from storage.common.errors import InputError, listing
 from storage.common.notes import Note
-from storage.readers import esri, grid
+from storage.readers import grid
 from storage.readers.cells import as_text
 from storage.readers.encoding import as_utf8
-from storage.readers.gis import Layer, open_layer, read_as, store_layer
+from storage.readers.maps import esri
+from storage.readers.maps.gis import Layer, open_layer, read_as, store_layer
 from storage.readers.replies import page_of, require_no_error
 from storage.readers.sheet import Sheet, column_names, name_key, store_rows
 from storage.sources.source import Source

@@ -13,8 +13,8 @@ from storage.common.notes import Note
 from storage.readers import grid
 from storage.readers.cells import as_text
 from storage.readers.header import Block
-from storage.readers.plain import standard_headers
 from storage.readers.sheet import Sheet, name_key
+from storage.readers.text.plain import standard_headers
 from storage.readers.workbook_parts import read_parts
 from storage.sources.source import Source
 from storage.warehouse import Warehouse

@@ -72,6 +72,19 @@ ANALYSES = Table(
         Column("position", "INTEGER", "Its place in the study file."),
     ),
 )
+HEADLINE_TERMS = Table(
+    "meta",
+    "headline_terms",
+    "The estimates that each of the study's methods leads with, in the view headlines.",
+    (
+        Column("method", "VARCHAR", "The method."),
+        Column("terms", "VARCHAR[]", "The terms that answer its question."),
+        Column("specs", "VARCHAR", "A regular expression for the specs that are shown."),
+        Column("at_step", "INTEGER", "A path is shown at the step nearest to this, or at its end."),
+        Column("is_claim", "BOOLEAN", "Whether no other term may lead in place of these."),
+        Column("stand_in", "VARCHAR", "The term that leads a claim if these were not estimated."),
+    ),
+)
 FILES = Table(
     "meta",
     "files",
@@ -139,4 +152,16 @@ NOTES = Table(
     ),
 )
 
-META_TABLES = (PROPERTIES, RUNS, STEPS, STATE, ANALYSES, FILES, SOURCES, REJECTS, EXCLUSIONS, NOTES)
+META_TABLES = (
+    PROPERTIES,
+    RUNS,
+    STEPS,
+    STATE,
+    ANALYSES,
+    HEADLINE_TERMS,
+    FILES,
+    SOURCES,
+    REJECTS,
+    EXCLUSIONS,
+    NOTES,
+)

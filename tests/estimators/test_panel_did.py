@@ -8,9 +8,9 @@ from benchmarks.placebos.panels import TRIALS, fake_policy
 from estimators.panels import rates
 from estimators.panels.did import judge
 from estimators.panels.panel import Panel, names_of_places
-from estimators.panels.sample import Sample
+from estimators.panels.sample import PanelSample
 from estimators.verdicts import poisson
-from estimators.verdicts.evidence import Standard
+from estimators.verdicts.evidence import VerdictSettings
 from estimators.verdicts.placebos import placebo_maps
 from lotline import IdentificationError, InputError, panels
 from tests.support import DATA
@@ -155,7 +155,7 @@ def test_on_whole_counts_the_fit_is_the_chain_ladder():
     rows = simulated()
     rows["outcome"] = np.random.default_rng(0).poisson(np.exp(rows.outcome))
     rows.loc[(rows.id == 0) & ~rows.is_treated, "outcome"] = 0
-    places = Sample.of(
+    places = PanelSample.of(
         Panel.of(rows.assign(began=rows.began.replace(0, None).astype(float))), "poisson"
     ).weighted
     ours, exact = rates.change(places), poisson.change(places)
@@ -263,9 +263,9 @@ def test_fake_policies_on_real_panels_are_seldom_claimed():
     for name in ("city permits", "county prices, by state"):
         for rng in np.random.default_rng(1).spawn(17):
             trial = TRIALS[name]
-            sample = Sample.of(Panel.of(fake_policy(trial, rng)), trial.family)
+            sample = PanelSample.of(Panel.of(fake_policy(trial, rng)), trial.family)
             words = sample.words(names_of_places(), "")
-            claims.append(judge(sample, words, Standard(placebos=39)).verdict != "unclear")
+            claims.append(judge(sample, words, VerdictSettings(placebos=39)).verdict != "unclear")
     assert np.mean(claims) <= 0.06
 
 
@@ -276,7 +276,7 @@ def test_dates_that_come_in_runs_of_ids_stay_so_in_the_placebos(order):
     began = {"scattered": rng.permutation(began), "by cohort": np.sort(began)}.get(order, began)
     places = pd.DataFrame({"id": range(100, 200), "began": began})
     rows = places.merge(pd.DataFrame({"date": range(2000, 2010)}), how="cross")
-    sample = Sample.of(Panel.of(rows.assign(outcome=rng.normal(size=len(rows)))), "linear")
+    sample = PanelSample.of(Panel.of(rows.assign(outcome=rng.normal(size=len(rows)))), "linear")
     changes = [np.count_nonzero(np.diff(start)) for start in placebo_maps(sample.rows, 30, 0)]
     assert (max(changes) < 25) == in_runs
     assert any("`cluster`" in note.message for note in sample.left_out.notes) == in_runs

@@ -6,8 +6,9 @@ import pytest
 from scipy.optimize import linprog, minimize
 from scipy.stats import foldnorm
 
-from estimators.sensitivity.findings import SENSITIVITY, Sensitivity, allowing_for, sensitivity
+from estimators.sensitivity.findings import Sensitivity, allowing_for, sensitivity
 from estimators.sensitivity.path import Path
+from estimators.sensitivity.tables import SENSITIVITY
 from storage.common.errors import InputError
 from tests.support import DATA
 

@@ -8,10 +8,11 @@ import pytest
 from estimators import sides
 from estimators.market.paths import gaps
 from estimators.periods import Calendar
-from estimators.prices.did import Sample
+from estimators.prices.did import SalesSample
 from estimators.prices.effects import Errors
 from estimators.prices.specs import Samples, Study
-from reports.market_pairs import fitted_line
+from estimators.sides.tables import SERIES, SUMMARY
+from reports.sections.market_equilibrium.pairs import fitted_line
 
 YEARS = Calendar("year")
 
@@ -26,7 +27,7 @@ def sales():
 
 
 def run(sales, spec):
-    samples = Samples(Sample(sales, sales[["age"]], degree=1), 500)
+    samples = Samples(SalesSample(sales, sales[["age"]], degree=1), 500)
     return Study(samples, Errors(), YEARS, 2011).run(spec)
 
 
@@ -43,14 +44,14 @@ def test_the_simpler_designs_agree_with_pyfixest(sales, spec, controls):
 def test_net_prices_are_mean_residuals_on_the_controls(sales):
     line = np.polynomial.Polynomial.fit(sales.age, sales.outcome, 1)
     net = sales.outcome - line(sales.age) + sales.outcome.mean()
-    found = run(sales, "city_controls").tables[sides.SERIES]
+    found = run(sales, "city_controls").tables[SERIES]
     assert list(found.value) == pytest.approx(list(net.groupby([sales.year, sales.treated]).mean()))
 
 
 def test_a_period_with_no_row_has_a_total_and_no_mean():
     given = "main", "price", [True, True, False], [2010, 2010, 2012], np.log([1, 4, 3]), YEARS
-    assert len(sides.totals(*given).tables[sides.SERIES]) == 6
-    means = sides.means(*given, are_logs=True).tables[sides.SERIES]
+    assert len(sides.totals(*given).tables[SERIES]) == 6
+    means = sides.means(*given, are_logs=True).tables[SERIES]
     assert dict(zip(means.period, means.value, strict=True)) == pytest.approx(
         {"2010": 2, "2012": 3}
     )
@@ -63,7 +64,7 @@ def test_the_last_cohort_is_the_control_only_if_nothing_else_is():
 
 def test_the_summary_agrees_with_pandas(sales):
     age = sales.age.mask(sales.index % 7 == 0)
-    found = sides.summary(sales.treated, sales.post, {"age": age}).tables[sides.SUMMARY]
+    found = sides.summary(sales.treated, sales.post, {"age": age}).tables[SUMMARY]
     expected = age.groupby([sales.treated, sales.post]).agg(["count", "mean", "std"])
     np.testing.assert_allclose(found[["sales", "mean", "std_dev"]], expected)
 

@@ -48,12 +48,11 @@ def test_every_analysis_has_a_headline_of_the_terms_chosen_for_it(demo):
     assert (
         demo.rows("SELECT analysis FROM meta.analyses EXCEPT SELECT analysis FROM headlines") == []
     )
-    (query,) = (view.query for view in declared_views() if view.name == "headlines")
-    listed = re.findall(r"\('(\w+)', '.*?', \[(.*?)\]", query)
+    listed = demo.rows("SELECT method, terms FROM meta.headline_terms")
     assert len(listed) > 10
     for method, terms in listed:
         shown = demo.rows("SELECT DISTINCT term FROM headlines WHERE method = ?", method)
-        assert {term for (term,) in shown} == set(re.findall(r"\w+", terms)), method
+        assert {term for (term,) in shown} == set(terms), method
 
 
 def test_all_that_was_released_is_still_offered(demo):

@@ -9,11 +9,12 @@ import pytest
 
 import lotline
 from estimators import tidy
-from reports import charts, images, latex
-from reports.blocks import Figure, Table, estimates_table
-from reports.caveats import by_message
-from reports.exhibits import Exhibits
-from reports.words import Words
+from reports.kit import charts, images
+from reports.kit.blocks import Figure, Table, estimates_table
+from reports.kit.words import Words
+from reports.outputs import latex
+from reports.outputs.caveats import by_message
+from reports.outputs.exhibits import Exhibits
 from tests.town import SOURCES, write_town
 
 

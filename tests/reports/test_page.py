@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import lotline
-from reports import verdicts
 from reports.sections import permit_event_study
+from reports.shared import verdicts
 from tests.town import (
     ANALYSIS,
     SECOND,

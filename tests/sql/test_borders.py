@@ -3,8 +3,8 @@ import pytest
 import shapely
 from shapely import LineString, Point, Polygon, box
 
-from sql import borders
-from sql.distances import distances_to
+from models.geometry import borders
+from sql.sales.distances import distances_to
 
 CITY = box(0, 0, 1000, 1000)
 
@@ -81,7 +81,7 @@ def test_gap_m_bridges_streets(control):
 
 @pytest.mark.parametrize("at_once", [50, 20_000])
 def test_distances_agree_with_brute_force_to_a_millimetre(monkeypatch, at_once):
-    monkeypatch.setattr("sql.distances._AT_ONCE", at_once)
+    monkeypatch.setattr("sql.sales.distances._AT_ONCE", at_once)
     rng = np.random.default_rng(0)
     angle = np.linspace(0, 5, 800)
     line = LineString(rng.uniform(900, 1100, (800, 1)) * np.c_[np.cos(angle), np.sin(angle)])

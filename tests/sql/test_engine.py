@@ -3,7 +3,7 @@ from functools import partial
 import pandas as pd
 import pytest
 
-from sql import engine
+from sql.core import engine
 from storage.common.tables import Column, Table
 from storage.warehouse.engine import ROW_GROUP
 from storage.warehouse.publishing import throwaway
@@ -19,7 +19,7 @@ def test_rows_are_paired_by_their_id_however_they_are_stored(monkeypatch, order,
             CREATE TABLE derived.places AS
             SELECT row_id, 'area ' || row_id AS area FROM source.sales ORDER BY {order}
         """)
-        paired = engine.beside(db, "source.sales", ["price"], "derived.places")
+        paired = engine.join_by_row_id(db, "source.sales", ["price"], "derived.places")
         rows = engine.rows(db, paired.select("price", "area").order_by("price"))
     assert rows == [(10 * n, f"area {n}") for n in range(1, 6)]
 
@@ -34,7 +34,7 @@ def test_rows_stay_paired_on_many_cores_under_a_filter_or_a_join(monkeypatch):
             DELETE FROM source.sales WHERE row_id % 7 = 0;
             CREATE TABLE derived.places AS SELECT row_id, -row_id AS place FROM source.sales
         """)
-        paired = engine.beside(db, "source.sales", ["price"], "derived.places")
+        paired = engine.join_by_row_id(db, "source.sales", ["price"], "derived.places")
         few = engine.temporary(db, pd.DataFrame({"row_id": [300_001, 500_001]}))
         for rows, count in (
             (paired, db.value("SELECT count(*) FROM source.sales")),

@@ -78,6 +78,9 @@ def test_a_claim_that_was_not_estimated_never_gives_way_to_another_coefficient(t
         INSERT INTO meta.analyses VALUES ('tested', 'anticipation', 3, false, NULL, 8),
             ('untested', 'anticipation', 3, false, NULL, 9),
             ('unsolved', 'market_equilibrium', 3, false, NULL, 10);
+        INSERT INTO meta.headline_terms VALUES
+            ('anticipation', ['anticipation_test'], '.*', NULL, true, 'pretrend_test'),
+            ('market_equilibrium', ['att', 'did'], 'main', NULL, true, NULL);
         INSERT INTO results.estimates (run_id, analysis, spec, term, step, estimate) VALUES
             (3, 'tested', 'sales', 'effect', 1, 10), (3, 'untested', 'sales', 'effect', 1, 20),
             (3, 'tested', 'sales', 'pretrend_test', NULL, 30), (3, 'unsolved', 'iv', 'alpha', 1, 40)

@@ -106,7 +106,7 @@ def test_a_large_file_reads_as_a_small_one_does(load, monkeypatch, last):
         + f"2020-01-01,{last},174.7,-36.8"
     )
     small = load.rows(text, kind="permits"), load.rejects
-    monkeypatch.setattr("storage.readers.plain._LARGE_BYTES", 0)
+    monkeypatch.setattr("storage.readers.text.plain._LARGE_BYTES", 0)
     assert (load.rows(text, kind="permits"), load.rejects) == small
 
 
@@ -125,7 +125,7 @@ def test_a_late_odd_date_reads_alike_in_a_large_file(load, monkeypatch, last):
             return str(error)
 
     small = outcome()
-    monkeypatch.setattr("storage.readers.plain._LARGE_BYTES", 0)
+    monkeypatch.setattr("storage.readers.text.plain._LARGE_BYTES", 0)
     assert outcome() == small
 
 

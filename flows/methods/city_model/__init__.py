@@ -26,15 +26,15 @@ from models.city.flows import Observed
 from models.city.gravity import estimate_decay
 from models.city.inversion import Model, invert
 from models.city.outcomes import Equilibrium
-from models.city.places import Places
+from models.city.places import PlaceIds
 from models.city.tightness import Tightness
-from sql import city as queries
-from sql.areas import centres_km, read_areas
-from sql.city import CATCHMENTS, FLOWS
-from sql.matrices import as_counts, as_matrix
+from sql.city import locations as queries
+from sql.city.tables import CATCHMENTS, FLOWS
+from sql.commuting.matrices import as_counts, as_matrix
+from sql.core.areas import centres_km, read_areas
 from storage.common.arrays import Floats
 from storage.common.errors import ConvergenceError, InputError, listing, naming
-from storage.common.findings import Findings
+from storage.common.findings import Findings, Headline
 from storage.common.notes import Exclusion, Note
 from storage.common.settings import MAY_BE_SINGLE
 from storage.warehouse import Warehouse
@@ -107,6 +107,10 @@ class CityModel(Analysis):
     max_iterations: int = Field(MAX_ITERATIONS, ge=1)
 
     writes = queries.RESULTS
+    headline = Headline(
+        ("welfare", "residential_price_index", "output_per_worker", "mean_residential_price"),
+        specs="[^,]*",
+    )
 
     @property
     def parameters(self) -> Parameters:
@@ -225,7 +229,7 @@ class CityModel(Analysis):
         if self.workplaces is None:
             return commuting.job_centres(city)
         with naming("`workplaces`"):
-            return list(dict.fromkeys(map(Places(city.network.ids).find, self.workplaces)))
+            return list(dict.fromkeys(map(PlaceIds(city.network.ids).find, self.workplaces)))
 
     # Solving
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from models.city.flows import Flows, Observed
-from sql.city import COMMUTE_BANDS, CORRELATIONS, SUMMARIES
+from sql.city.tables import COMMUTE_BANDS, CORRELATIONS, SUMMARIES
 from storage.common.findings import Findings
 from storage.common.notes import Note
 

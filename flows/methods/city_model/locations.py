@@ -3,10 +3,10 @@
 from flows.graph.commutes import Commuting
 from flows.graph.plan import Plan
 from flows.graph.steps import Derived, Step, derive
-from sql import engine
-from sql.areas import read_areas
-from sql.city import LOCATIONS
-from sql.city_prices import prices_by_area
+from sql.city.prices import prices_by_area
+from sql.city.tables import LOCATIONS
+from sql.core import engine
+from sql.core.areas import read_areas
 from storage.warehouse import Warehouse
 
 

@@ -11,7 +11,7 @@ from models.city.city import Network
 from models.city.inversion import Model
 from models.city.outcomes import Equilibrium
 from models.city.transit import Line
-from sql.city import CHANGED, FUNDAMENTALS, PLACES, STATIONS
+from sql.city.tables import CHANGED, FUNDAMENTALS, PLACES, STATIONS
 from storage.common.arrays import Floats
 from storage.common.errors import listing
 from storage.common.findings import Findings

@@ -14,9 +14,9 @@ from flows.methods.city_model.shifts import Factors, Limits, Locations, Shift
 from models.city.city import Network
 from models.city.inversion import Model
 from models.city.transit import WALKING_KMH, Line
-from sql import engine
-from sql.areas import centres_km
-from sql.matrices import as_matrix
+from sql.commuting.matrices import as_matrix
+from sql.core import engine
+from sql.core.areas import centres_km
 from storage.common.errors import InputError
 from storage.common.settings import Settings
 from storage.warehouse import Warehouse

@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 
 from flows.graph.commutes import NumberOrFormula
 from models.city.inversion import Model
-from models.city.places import Places
-from sql import city as queries
-from sql.city_limits import capacity, treated_shares
-from sql.engine import strictly
+from models.city.places import PlaceIds
+from sql.city import locations as queries
+from sql.city.density_limits import capacity, treated_shares
+from sql.core.engine import strictly
 from storage.common.arrays import Floats, Mask, Shapes
 from storage.common.errors import InputError, listing
 from storage.common.notes import Note
@@ -76,7 +76,7 @@ class Shift(Settings):
             found = queries.evaluated(db, locations.path, locations.ids, f"{key}.{part}", formula)
             return np.asarray(found, float)
 
-        places = Places(tuple(locations.ids))
+        places = PlaceIds(tuple(locations.ids))
         where = value("where", self.where and strictly(self.where)) > 0
         if not where.any():
             raise InputError(f"`{key}.where` selects no location. Check it: {self.where}")
@@ -110,7 +110,7 @@ class Limits(Shift):
     def read(self, db: Warehouse, key: str, locations: Locations, land: str | None) -> Factors:
         found = super().read(db, key, locations, land)
         if self.like is not None:
-            Places(tuple(locations.ids)).find(self.like)
+            PlaceIds(tuple(locations.ids)).find(self.like)
         return replace(found, like=self.like)
 
 

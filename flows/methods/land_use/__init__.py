@@ -12,22 +12,23 @@ from flows.graph import commutes
 from flows.graph.analysis import Analysis, Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Derived, Step, derive
-from flows.methods.land_use import tables
 from flows.methods.land_use.results import Path, Tabulator
+from models.land_use import tables
 from models.land_use.base_year import BaseYear
 from models.land_use.calibration import Calibrated, calibrate
 from models.land_use.dynamics import Scenario, simulate
 from models.land_use.inputs import scenarios, zones
 from models.land_use.inputs.assumptions import Assumptions
-from models.land_use.inputs.evidence import Evidence, assemble
+from models.land_use.inputs.evidence import AreaData, assemble
 from models.land_use.inputs.preparation import Prepared, prepare
 from models.land_use.inputs.scenarios import Demography, ScenarioKeys
 from models.land_use.parameters import Parameters
 from models.land_use.sets import Sets, require_known
-from sql import engine
-from sql.land_use import PARCEL_USES, parcel_uses
+from sql.city.land_use import parcel_uses
+from sql.city.tables import PARCEL_USES
+from sql.core import engine
 from storage.common.errors import InputError, naming
-from storage.common.findings import Findings
+from storage.common.findings import Findings, Headline
 from storage.common.notes import Note
 from storage.warehouse import Warehouse
 
@@ -36,7 +37,7 @@ Frames = Mapping[str, pd.DataFrame]
 
 @dataclass(frozen=True)
 class Data:
-    evidence: Evidence
+    evidence: AreaData
     times: Frames
     """The travel times of the scenarios that have their own."""
     known: Findings
@@ -62,6 +63,7 @@ class LandUse(Analysis, Sets, Demography):
     sensitivity: dict[str, tuple[float, ...]] = Field(default_factory=dict)
 
     writes = tables.ALL
+    headline = Headline(("welfare",), specs="[^=]*")
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from estimators import tidy
-from flows.methods.land_use import tables
+from models.land_use import tables
 from models.land_use.arrays import ratio
 from models.land_use.dynamics import TASTES, Period, Scenario
 from models.land_use.inputs.preparation import Prepared

@@ -16,7 +16,7 @@ _UNBUILT = ("vacant", "open", "civic")
 
 
 @dataclass(frozen=True)
-class Evidence:
+class AreaData:
     areas: pd.DataFrame
     """Indexed by id, with the columns that the manual lists."""
     origins: dict[str, str]
@@ -31,7 +31,7 @@ class Evidence:
 
 def assemble(
     frames: Mapping[str, pd.DataFrame], sets: Sets, assumed: Mapping[str, str]
-) -> tuple[Evidence, Findings]:
+) -> tuple[AreaData, Findings]:
     """`frames` holds `areas`, and any of `table`, `parcels`, `commutes` and `times`."""
     areas, known, origins = _by_id(frames["areas"], "areas"), Findings(), {}
     if "table" in frames:
@@ -43,7 +43,7 @@ def assemble(
         known += left_out
         if uses.unmeasured_km2[uses.use.isin(list(sets.building_types))].any():
             assumed = {**assumed, "Floorspace of parcels that state none": "Their land times `far`"}
-    found = Evidence(areas, origins, dict(assumed), frames.get("commutes"), frames.get("times"))
+    found = AreaData(areas, origins, dict(assumed), frames.get("commutes"), frames.get("times"))
     return found, known
 
 
@@ -74,7 +74,7 @@ def _with_table(areas: pd.DataFrame, table: pd.DataFrame) -> tuple[pd.DataFrame,
 
 
 def _parcel_columns(uses: pd.DataFrame, ids: pd.Index, sets: Sets) -> tuple[pd.DataFrame, Findings]:
-    """The columns that `sql.land_use.PARCEL_USES` gives to areas."""
+    """The columns that `sql.city.land_use.PARCEL_USES` gives to areas."""
     types = sets.building_types
     is_inside, is_known = uses.area.notna(), uses.use.isin([*types, *_UNBUILT])
     if not (is_inside & uses.use.isin(list(types))).any():

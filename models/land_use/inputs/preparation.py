@@ -12,7 +12,7 @@ from models.land_use.inputs import counts
 from models.land_use.inputs import zones as grouping
 from models.land_use.inputs.assumptions import Assumptions
 from models.land_use.inputs.columns import Columns
-from models.land_use.inputs.evidence import Evidence
+from models.land_use.inputs.evidence import AreaData
 from models.land_use.inputs.stocks import Stocks
 from models.land_use.inputs.zones import Zones
 from models.land_use.sets import Sets, each
@@ -35,7 +35,7 @@ class Prepared:
 
 
 def prepare(
-    evidence: Evidence, sets: Sets, assume: Assumptions, vacancy: float, group: int | str | None
+    evidence: AreaData, sets: Sets, assume: Assumptions, vacancy: float, group: int | str | None
 ) -> Prepared:
     """`group` is a number of zones, or a column that names them, or None to keep each area."""
     columns = Columns(_with_commuters(evidence), evidence.origins)
@@ -85,7 +85,7 @@ def prepare(
     return Prepared(base, zones, rings, size, zones.sum(km2), columns, exclusions)
 
 
-def _with_commuters(evidence: Evidence) -> pd.DataFrame:
+def _with_commuters(evidence: AreaData) -> pd.DataFrame:
     if (flows := evidence.commutes) is None:
         return evidence.areas
     ends = {"commuting_households": "origin", "commuting_jobs": "destination"}

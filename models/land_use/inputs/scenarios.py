@@ -23,7 +23,7 @@ def _by_group(value: Any) -> Any:
     return value if isinstance(value, dict) else {EVERYONE: value}
 
 
-class Places(Settings):
+class Extent(Settings):
     """Some rings and zones; or everywhere, if it names neither."""
 
     rings: OneOrMore = ()
@@ -36,7 +36,7 @@ class Places(Settings):
         return here | (not (self.rings or self.zones))
 
 
-class Rule(Places):
+class Rule(Extent):
     """Some building types, in some places."""
 
     types: OneOrMore = Field(min_length=1)
@@ -45,7 +45,7 @@ class Rule(Places):
         return np.outer(self.covers(zones, rings), np.isin(list(sets.building_types), self.types))
 
 
-class Amenity(Places):
+class Amenity(Extent):
     """A change in what some places offer their residents, such as a park or a better school."""
 
     change: float | tuple[float, ...]

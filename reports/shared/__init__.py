@@ -1,0 +1,1 @@
+"""The parts of a section that several methods have in common."""

@@ -1,0 +1,1 @@
+"""Commutes, earnings and travel times between a study's areas."""

@@ -1,0 +1,1 @@
+"""Running Ibis queries, and the pieces that queries on every subject share."""

@@ -1,0 +1,1 @@
+"""Tables of places by period, as the user gave them."""

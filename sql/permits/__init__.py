@@ -1,0 +1,1 @@
+"""Permits totalled by area and period, and the projects behind them."""

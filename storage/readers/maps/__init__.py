@@ -1,0 +1,1 @@
+"""Files of shapes, such as shapefiles, GeoPackages and KML."""

@@ -1,0 +1,1 @@
+"""Tables saved as text: delimited, or lined up with spaces."""
