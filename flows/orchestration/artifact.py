@@ -40,7 +40,8 @@ def slug(name: str) -> str:
 def _blocks(outcome: Refresh | LotlineError) -> Iterator[str]:
     message = outcome.summary if isinstance(outcome, Refresh) else str(outcome)
     done = outcome.refresh if isinstance(outcome, RefreshError) else outcome
-    for analysis, text in done.sentences.items() if isinstance(done, Refresh) else ():
+    answers = {**done.sentences, **done.labelled_forecasts} if isinstance(done, Refresh) else {}
+    for analysis, text in answers.items():
         yield f"**{_escaped(analysis)}**"
         yield from map(_escaped, text.splitlines())
     yield from map(_escaped, message.splitlines())

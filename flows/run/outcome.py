@@ -30,6 +30,17 @@ class Refresh:
     report: Path | None = None
     sentences: Mapping[str, str] = field(default_factory=dict, hash=False)
     """Each current verdict in words, with the checks that it failed, by analysis."""
+    forecasts: Mapping[str, Mapping[str, str]] = field(default_factory=dict, hash=False)
+    """Each current forecast in words, by analysis and then by scenario."""
+
+    @property
+    def labelled_forecasts(self) -> dict[str, str]:
+        """The same, each under one label: "city, upzone", or just "plan" for the spec `main`."""
+        return {
+            analysis if spec == "main" else f"{analysis}, {spec}": answer
+            for analysis, answers in self.forecasts.items()
+            for spec, answer in answers.items()
+        }
 
     @property
     def ran(self) -> list[str]:

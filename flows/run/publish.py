@@ -13,7 +13,7 @@ from flows.run.runners import Runner
 from flows.run.skip import Freshness
 from sql.views import create_views
 from storage.common.errors import InputError, LotlineError
-from storage.common.findings import CHECKS, ESTIMATES, VERDICTS
+from storage.common.findings import CHECKS, ESTIMATES, FORECASTS, VERDICTS
 from storage.common.parallel import together
 from storage.warehouse import Warehouse
 from storage.warehouse.crs import WorkingCrs
@@ -57,7 +57,7 @@ def publish(
             record.record_run(
                 db, study, plan.steps, execution.results, freshness, runner.name, started_at
             )
-            for table in (ESTIMATES, VERDICTS, CHECKS):
+            for table in (ESTIMATES, VERDICTS, CHECKS, FORECASTS):
                 prepare_results(db, table)
             create_views(db)
     return Refresh(study.file.warehouse, db.run_id, tuple(execution.results.values()))

@@ -86,5 +86,5 @@ def summary(done: lotline.Refresh) -> str:
 def verdicts(done: lotline.Refresh) -> str:
     return "".join(
         f"{analysis}: " + text.replace("\n", "\n  ") + "\n\n"
-        for analysis, text in done.sentences.items()
+        for analysis, text in {**done.sentences, **done.labelled_forecasts}.items()
     )

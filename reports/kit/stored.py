@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from storage.common.findings import CHECKS, ESTIMATES, VERDICTS
+from storage.common.findings import CHECKS, ESTIMATES, FORECASTS, VERDICTS
 from storage.common.prose import number
 from storage.warehouse import Warehouse
 from storage.warehouse.engine import qualified, quote
@@ -40,6 +40,11 @@ class Stored:
     @cached_property
     def checks(self) -> pd.DataFrame:
         return self.table(CHECKS.name).reindex(columns=CHECKS.column_names)
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        """Its rows of `forecasts`, one for each scenario."""
+        return self.table(FORECASTS.name).reindex(columns=FORECASTS.column_names)
 
     @property
     def specs(self) -> list[str]:

@@ -1,8 +1,8 @@
-"""The published verdicts as plain text, for a terminal or for Prefect."""
+"""The published verdicts and forecasts as plain text, for a terminal or for Prefect."""
 
 from pathlib import Path
 
-from storage.common.findings import CHECKS, VERDICTS
+from storage.common.findings import CHECKS, FORECASTS, VERDICTS
 from storage.warehouse.meta import ANALYSES
 from storage.warehouse.publishing import published
 
@@ -26,3 +26,21 @@ def sentences(warehouse: Path) -> dict[str, str]:
             """
         )
     return dict(found)
+
+
+def forecasts(warehouse: Path) -> dict[str, dict[str, str]]:
+    """Each forecast's answer, by analysis and then by scenario. None is stale."""
+    with published(warehouse) as db:
+        if not db.exists(FORECASTS.path):
+            return {}
+        rows = db.rows(
+            f"""
+            SELECT analysis, spec, answer
+            FROM {ANALYSES.path} a JOIN {FORECASTS.path} f USING (run_id, analysis)
+            WHERE NOT stale ORDER BY position, f.rowid
+            """
+        )
+    found: dict[str, dict[str, str]] = {}
+    for analysis, spec, answer in rows:
+        found.setdefault(analysis, {})[spec] = answer
+    return found

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
 from storage.common.errors import ConvergenceError, IdentificationError
@@ -60,6 +60,28 @@ CHECKS = Table(
         Column("message", "VARCHAR", "What it found."),
     ),
 )
+FORECASTS = Table(
+    "results",
+    "forecasts",
+    "What each scenario would do and what that rests on, for each analysis that looks ahead.",
+    (
+        SPEC,
+        Column("scenario", "VARCHAR", "What the scenario changes, in words."),
+        Column("added", "DOUBLE", "What it adds, in `unit`. Negative if it takes some away."),
+        Column("unit", "VARCHAR", "What `added` counts, such as homes or m2 of floorspace."),
+        Column("low", "DOUBLE", "Lower end of the range of `added`; NULL if there is no range."),
+        Column("high", "DOUBLE", "Upper end of that range."),
+        Column("range_covers", "VARCHAR", "What kind of range that is, in words."),
+        Column("change", "DOUBLE", "`added` as a share of the baseline: 0.25 is 25% more."),
+        Column("main_assumption", "VARCHAR", "The assumed input that moves the answer most."),
+        Column(
+            "is_compared", "BOOLEAN", "Whether the model was compared with a change that happened."
+        ),
+        Column("comparison", "VARCHAR", "What that comparison found, or that there was none."),
+        Column("summary", "VARCHAR", "The scenario and what it adds, in one sentence."),
+        Column("answer", "VARCHAR", "The whole forecast, in words that can be quoted."),
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -99,6 +121,39 @@ class Findings:
             [*self.notes, *other.notes],
             [*self.exclusions, *other.exclusions],
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    """What one scenario would do. The columns of `FORECASTS` explain its fields."""
+
+    spec: str = "main"
+    scenario: str
+    added: float
+    unit: str
+    low: float | None = None
+    high: float | None = None
+    range_covers: str | None = None
+    change: float | None = None
+    main_assumption: str | None = None
+    is_compared: bool
+    comparison: str
+    summary: str
+    details: Sequence[str] = ()
+    """Further sentences of the answer, such as those on its range."""
+
+    @property
+    def answer(self) -> str:
+        """The summary, the details, and then how the model has been compared with events."""
+        return " ".join([self.summary, *self.details, self.comparison])
+
+    @property
+    def findings(self) -> Findings:
+        """Its row of `forecasts`, to add to an analysis's other findings."""
+        import pandas as pd
+
+        row = asdict(self) | {"answer": self.answer}
+        return Findings(tables={FORECASTS: pd.DataFrame([row], columns=FORECASTS.column_names)})
 
 
 def optional_spec(spec: str, estimate: Callable[[], Findings]) -> Findings:
