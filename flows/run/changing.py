@@ -24,7 +24,7 @@ _CHANGING = re.compile(
 )
 _INERT = re.compile(r"""("[^"]*")|'[^']*'|--[^\n]*|/\*.*?\*/""", re.DOTALL)
 """Texts and comments. A quoted name is matched only so that an apostrophe in it starts no text."""
-_PROSE = re.compile(r"description|path|(\w+_)?title")
+_PROSE = re.compile(r"caveat|credit|description|link|path|publisher|(\w+_)?title")
 
 
 def changing_sql(settings: Any) -> str | None:

@@ -12,6 +12,7 @@ from flows.run.detect import StepState
 from flows.run.outcome import StepResult
 from flows.run.skip import Freshness, source_of
 from flows.study.blocks import AnalysisBlock, Study
+from storage.common import presentation
 from storage.common.notes import Note
 from storage.fetching.urls import without_secrets
 from storage.warehouse import Warehouse, meta
@@ -86,6 +87,7 @@ def record_run(
     _record_analyses(db, study, steps, results, freshness)
     _record_headlines(db)
     db.set_property("description", study.file.data.get("description"))
+    db.set_property(presentation.PROPERTY, json.dumps(study.presentation.as_stored()))
     is_current = all(step.name in freshness.current for step in steps)
     db.set_property("stamp", freshness.inputs.stamp if is_current else None)
 

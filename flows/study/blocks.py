@@ -1,7 +1,7 @@
 """A study file, validated."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -9,7 +9,8 @@ from pydantic import Field, ValidationError, field_validator
 
 from flows.study.file import NAME, NAME_RULE, StudyFile
 from flows.study.policy import Policy
-from storage.common.errors import InputError
+from storage.common.errors import InputError, suggest
+from storage.common.presentation import MapSettings, Presentation
 from storage.common.settings import Settings
 from storage.common.tables import Table
 from storage.sources.source import Source
@@ -27,6 +28,7 @@ class Heading(Settings):
     currency: str | None = Field(default=None, min_length=1)
     crs: str | None = None
     memory_limit: str | None = Field(default=None, pattern=r"^\d+(\.\d+)? ?[MGT]i?B$")
+    maps: MapSettings = Field(default_factory=MapSettings)
     sources: dict[str, Any] = Field(default_factory=dict)
     policies: dict[str, Any] = Field(default_factory=dict)
     analyses: dict[str, Any] = Field(default_factory=dict)
@@ -58,10 +60,15 @@ class Study(Generic[A]):
     currency: str | None
     crs: str | None
     memory_limit: str | None
+    maps: MapSettings
     sources: Mapping[str, Source]
     policies: Mapping[str, Policy]
     analyses: Mapping[str, A]
     problems: tuple[str, ...]
+
+    @property
+    def presentation(self) -> Presentation:
+        return Presentation(maps=self.maps, sources=dict(self.sources))
 
     def is_invalid(self, section: str, name: str) -> bool:
         """Whether the file has this block, but it has problems of its own."""
@@ -103,8 +110,17 @@ def validate(file: StudyFile, find_method: Callable[[object], type[A]]) -> Study
     )
     if not _blocks(file, "sources") and not _blocks(file, "analyses"):
         problems.append("The study has no sources or analyses. `lotline init FILE...` writes some.")
-    options = heading.currency, heading.crs, heading.memory_limit
+    problems.extend(_unknown_map_sources(heading.maps, file))
+    options = heading.currency, heading.crs, heading.memory_limit, heading.maps
     return Study(file, *options, sources, policies, analyses, tuple(problems))
+
+
+def _unknown_map_sources(maps: MapSettings, file: StudyFile) -> Iterator[str]:
+    known = _blocks(file, "sources")
+    for key, names in (("landmarks", maps.landmarks), ("water", maps.water)):
+        for name in names:
+            if name not in known:
+                yield f"maps.{key}: there is no source '{name}'. {suggest(name, known)}"
 
 
 def _blocks(file: StudyFile, section: str) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from storage.common.findings import CHECKS, ESTIMATES, FORECASTS, VERDICTS
+from storage.common.presentation import PROPERTY, Presentation
 from storage.common.prose import number
 from storage.warehouse import Warehouse
 from storage.warehouse.engine import qualified, quote
@@ -91,7 +92,7 @@ class Stored:
 
         None if it had no such role; or if it is stale, as the table may have moved on since.
         """
-        path = self._step("needs").get(role, "")
+        path = self.step_for(role)
         if role == "times" and path.startswith("analysis."):  # which hands on a table of its own
             path = f"derived.travel_times_{path.removeprefix('analysis.')}"
         if self.stale_because or not path or not self.db.exists(path):
@@ -101,6 +102,10 @@ class Stored:
             f"SELECT {', '.join(map(quote, columns)) or '*'} FROM {qualified(path)} WHERE {wanted}",
             *matching.values(),
         )
+
+    def step_for(self, role: str) -> str:
+        """The step that it needed under a role, such as `source.tracts`; empty if it had none."""
+        return str(self._step("needs").get(role, ""))
 
     def notes(self, level: str) -> list[tuple[str | None, str]]:
         """Each one's spec and message."""
@@ -123,6 +128,10 @@ class Stored:
             self.run_id,
         )
         return dict(json.loads(text or "{}"))
+
+
+def presentation(db: Warehouse) -> Presentation:
+    return Presentation.model_validate_json(db.get_property(PROPERTY) or "{}")
 
 
 def stored_analyses(db: Warehouse) -> list[Stored]:

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from storage.common.errors import suggest
+from storage.common.presentation import Described
 from storage.common.settings import OneOrMore, Settings
 from storage.fetching.access import TIMEOUT_S
 from storage.sources.audited import Audited
@@ -45,7 +46,7 @@ ColumnMapping = Annotated[
 ]
 
 
-class Source(Audited):
+class Source(Audited, Described):
     kind: str
     path: OneOrMore = ()
     query: str | None = None
