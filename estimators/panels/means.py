@@ -10,8 +10,11 @@ from storage.common.arrays import Floats, Indices
 from storage.common.findings import Findings
 
 
-def means(periods: Sequence[str], start: Indices, outcome: Floats, weight: Floats) -> Findings:
-    """`outcome` and `weight` are by place and period. A gap has no weight."""
+def means(
+    periods: Sequence[str], start: Indices, outcome: Floats, weight: Floats, is_log: bool = False
+) -> Findings:
+    """`outcome` and `weight` are by place and period. A gap has no weight. Logs are undone."""
+    outcome = np.exp(outcome) if is_log else outcome
     cohorts = []
     for first in np.unique(start):
         own = start == first

@@ -1,12 +1,15 @@
 """A table of places and periods, checked and laid out with a row for each place."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from estimators.panels.adoption import adoption
+from estimators.panels.calendars import calendar_for, periods_of
 from estimators.periods import Calendar, Frequency, Window
 from estimators.verdicts.words import Names
 from storage.common import limits
@@ -15,7 +18,12 @@ from storage.common.errors import IdentificationError, InputError, listing
 from storage.common.findings import Findings
 from storage.common.notes import Exclusion, Note
 
-_LEAST_DAYS_APART: dict[Frequency, int] = {"year": 330, "quarter": 80, "month": 0}
+Scale = Literal["level", "log"]
+
+COVARIATE, GROUP = "covariate:", "group:"
+"""How the rows mark a user's own columns: as covariates, or as possible groups of places."""
+
+_NO_LOG = "an outcome of zero or less, which has no log"
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,13 @@ class Panel:
     """The count of every row that is not here, and the names of the places that are not."""
     cluster: pd.Series | None = None
     """The group that shares its shocks, such as a county's state."""
+    name: pd.Series | None = None
+    groups: pd.DataFrame | None = None
+    """The user's other columns that are fixed within each place, and so could group places."""
+    covariates: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """Each is laid out as `outcome`. A column of categories gives one for each but the first."""
+    is_log: bool = False
+    """Whether `outcome` holds the log of what the source gave."""
 
     @classmethod
     def of(
@@ -45,54 +60,59 @@ class Panel:
         frequency: Frequency | None = None,
         window: Window | None = None,
         flags: tuple[str, ...] = (),
+        *,
+        scale: Scale = "level",
+        fiscal_year_start: int | None = None,
     ) -> Self:
-        """From `id`, `date`, `outcome`, and perhaps `began`, `weight`, `population`, `x` and `y`.
+        """Lay out rows that have an `id`, a `date` and an `outcome`.
 
         Dates are timestamps, or else numbers of years. The frequency is by default the dates' own.
-        A column `cluster` groups the places.
+        The other columns are optional, and are those that `rows.checked_rows` gives.
         """
-        calendar = Calendar(frequency or _frequency(rows))
-        if calendar.per_year > 1 and pd.api.types.is_numeric_dtype(rows.date):
-            raise InputError(f"the dates are years, not {frequency}s. Leave `frequency` out.")
-        rows = rows.assign(period=_periods(rows.date, calendar).astype(int))
-        places = rows.groupby("id")
-        began = _began(rows, calendar)
-        rows, left_out = _usable(rows, calendar, calendar.between(*window) if window else None)
+        if scale not in get_args(Scale):
+            raise InputError(f"'{scale}' is no `scale`. Use 'level' or 'log'.")
+        calendar, notes = calendar_for(rows, frequency, fiscal_year_start)
+        rows = rows.assign(period=periods_of(rows.date, calendar).astype(int))
+        places, policy = rows.groupby("id"), adoption(rows, calendar)
+        periods = calendar.between(*window) if window else None
+        rows, left_out = _usable(rows, calendar, periods, policy.ended, scale)
         _require_one_row_each(rows, calendar)
         if rows.id.nunique() * rows.period.nunique() > limits.PANEL_CELLS:
             raise InputError(
                 f"its places and periods make over {limits.PANEL_CELLS:,} cells. Narrow `window`."
             )
-        wide = {
-            name: rows.pivot(index="id", columns="period", values=name).astype(float)
-            for name in ("outcome", "weight", "population")
-            if name in rows
-        }
-        ids, periods = wide["outcome"].index, wide["outcome"].columns
-        if len(lost := began.index.difference(ids)):
-            said = f"{len(lost):,} place(s) have no usable row in the window: {listing(lost)}."
-            left_out += Findings(notes=[Note(said)])
-        if skipped := sorted(set(range(periods[0], periods[-1])) - set(periods)):
-            said = (
-                f"No place has a row in {listing(map(calendar.label, skipped))}. Steps count only "
-                "the periods that have rows."
-            )
-            left_out += Findings(notes=[Note(said)])
+
+        def wide(values: pd.Series) -> pd.DataFrame:
+            cells = rows[["id", "period"]].assign(value=values.astype(float))
+            return cells.pivot(index="id", columns="period", values="value")
+
+        outcome = wide(np.log(rows.outcome) if scale == "log" else rows.outcome)
+        ids, groups = outcome.index, _marked(rows, GROUP).groupby(rows.id)
+        notes += [*policy.notes, *_gaps(outcome, policy.began.index, calendar)]
         return cls(
             calendar,
-            wide["outcome"],
-            began[ids],
-            wide.get("weight"),
-            wide.get("population"),
+            outcome,
+            policy.began[ids],
+            wide(rows.weight) if "weight" in rows else None,
+            wide(rows.population) if "population" in rows else None,
             places[["x", "y"]].mean().loc[ids] if "x" in rows else None,
             places[list(flags)].any().loc[ids] if flags else None,
-            left_out,
+            left_out + Findings(notes=notes),
             _cluster(rows) if "cluster" in rows else None,
+            _names(rows) if "name" in rows else None,
+            groups.first().loc[:, (groups.nunique() <= 1).all()],
+            {str(name): wide(values) for name, values in _covariates(rows).items()},
+            scale == "log",
         )
 
     @property
     def labels(self) -> list[str]:
         return [self.calendar.label(period) for period in self.outcome.columns]
+
+    @property
+    def names(self) -> pd.Series:
+        """By id, what sentences and figures call each place: its `name`, or else its id."""
+        return self.began.index.to_series().astype("str") if self.name is None else self.name
 
     @property
     def start(self) -> Indices:
@@ -104,17 +124,18 @@ class Panel:
         gone = np.asarray(places, bool)
         if not gone.any():
             return self
-        names = listing(self.outcome.index[gone], most=20)
+        names = listing(self.names[gone], most=20)
         said = Findings(
             notes=[Note(f"Left out {gone.sum():,} place(s), for {reason}: {names}.")],
             exclusions=[Exclusion(reason, int(self.outcome[gone].count().sum()))],
         )
         kept = {
-            field.name: value[~gone]
-            for field in fields(self)
-            if isinstance(value := getattr(self, field.name), pd.DataFrame | pd.Series)
+            each.name: value[~gone]
+            for each in fields(self)
+            if isinstance(value := getattr(self, each.name), pd.DataFrame | pd.Series)
         }
-        return replace(self, **kept, left_out=self.left_out + said)
+        covariates = {name: values[~gone] for name, values in self.covariates.items()}
+        return replace(self, **kept, covariates=covariates, left_out=self.left_out + said)
 
     def balanced(self) -> Self:
         """Without the places that lack a period."""
@@ -125,31 +146,30 @@ def names_of_places(title: str | None = None, control_title: str | None = None) 
     return Names(title or Names.policy, "treated places", control_title or "untreated places")
 
 
-def _frequency(rows: pd.DataFrame) -> Frequency:
-    """By the usual time between a place's rows, so that one stray date cannot change it."""
-    if pd.api.types.is_numeric_dtype(rows.date):
-        return "year"
-    dates = rows[["id", "date"]].drop_duplicates().sort_values("date")
-    apart = dates.groupby("id").date.diff().dt.days.median()
-    return next(name for name, least in _LEAST_DAYS_APART.items() if not apart < least)
+def _marked(rows: pd.DataFrame, mark: str) -> pd.DataFrame:
+    own = {name: name.removeprefix(mark) for name in rows.columns if name.startswith(mark)}
+    return rows[list(own)].rename(columns=own)
 
 
-def _periods(dates: pd.Series, calendar: Calendar) -> pd.Series:
-    if pd.api.types.is_numeric_dtype(dates):
-        return dates.astype(float) * calendar.per_year
-    return ((dates.dt.year * 12 + dates.dt.month - 1) // calendar.months).astype(float)
+def _covariates(rows: pd.DataFrame) -> pd.DataFrame:
+    given = _marked(rows, COVARIATE)
+    for name, values in given.items():
+        kinds = 0 if pd.api.types.is_numeric_dtype(values) else values.nunique()
+        if kinds > limits.PANEL_CATEGORIES:
+            raise InputError(
+                f"the covariate '{name}' is text with {kinds:,} different values, and the limit is "
+                f"{limits.PANEL_CATEGORIES}. Make it a number, or group its values."
+            )
+    if given.columns.empty:
+        return given
+    return pd.get_dummies(given, prefix_sep=" = ", drop_first=True)
 
 
-def _began(rows: pd.DataFrame, calendar: Calendar) -> pd.Series:
-    """A place's rows may leave it empty, but those that give it must agree."""
-    given = _periods(rows.began, calendar) if "began" in rows else rows.period * np.nan
-    by_place = given.groupby(rows.id)
-    if len(torn := (differ := by_place.nunique() > 1).index[differ]):
-        raise InputError(
-            f"`began` differs between the rows of {len(torn):,} place(s): {listing(torn)}. Give "
-            "each place the one date at which its policy first held."
-        )
-    return by_place.min().fillna(np.inf)
+def _names(rows: pd.DataFrame) -> pd.Series:
+    """Each place's latest name, with its id where two places share one."""
+    names = rows.sort_values("period").groupby("id").name.last().astype("str")
+    ids = names.index.to_series().astype("str")
+    return names.mask(names.duplicated(keep=False), names + " (" + ids + ")").fillna(ids)
 
 
 def _cluster(rows: pd.DataFrame) -> pd.Series:
@@ -163,13 +183,17 @@ def _cluster(rows: pd.DataFrame) -> pd.Series:
 
 
 def _usable(
-    rows: pd.DataFrame, calendar: Calendar, window: range | None
+    rows: pd.DataFrame, calendar: Calendar, window: range | None, ended: pd.Series, scale: Scale
 ) -> tuple[pd.DataFrame, Findings]:
     first, last = rows.period.min(), rows.period.max()
     window = window or range(first, last + 1)
+    covariates = _marked(rows, COVARIATE)
     faults = {
         "outside the window": ~rows.period.between(window[0], window[-1]),
+        "after a repeal": rows.period >= rows.id.map(ended),
         "no outcome": ~np.isfinite(rows.outcome.astype(float)),
+        _NO_LOG: (rows.outcome <= 0) & (scale == "log"),
+        "no covariate": (covariates.isna() | covariates.isin([np.inf, -np.inf])).any(axis=1),
     }
     for name in {"weight", "population"} & set(rows):
         if (wrong := (rows[name] < 0) | (rows[name] == np.inf)).any():
@@ -186,9 +210,37 @@ def _usable(
             f"{calendar.label(first)} to {calendar.label(last)}; check `window` and `columns`."
         )
     counts = reason[reason != ""].value_counts()
+    remedies = {
+        _NO_LOG: "That drops the lowest outcomes, which can bias the estimate. For counts, leave "
+        '`scale` out; `panel_did` takes them with family = "poisson".',
+        "no covariate": "Fill them in, or name fewer `covariates`.",
+    }
     return rows[reason == ""], Findings(
-        exclusions=[Exclusion(str(why), int(count)) for why, count in counts.items()]
+        notes=[
+            Note(
+                f"Left out {counts[why]:,} row(s) that have {why}, in "
+                f"{listing(rows.id[reason == why].unique())}. {remedy}"
+            )
+            for why, remedy in remedies.items()
+            if why in counts
+        ],
+        exclusions=[Exclusion(str(why), int(count)) for why, count in counts.items()],
     )
+
+
+def _gaps(outcome: pd.DataFrame, ids: pd.Index, calendar: Calendar) -> list[Note]:
+    """Notes on the places, and the periods, that have no usable row at all."""
+    notes, periods = [], outcome.columns
+    if len(lost := ids.difference(outcome.index)):
+        said = f"{len(lost):,} place(s) have no usable row in the window: {listing(lost)}."
+        notes.append(Note(said))
+    if skipped := sorted(set(range(periods[0], periods[-1])) - set(periods)):
+        said = (
+            f"No place has a row in {listing(map(calendar.label, skipped))}. Steps count only "
+            "the periods that have rows."
+        )
+        notes.append(Note(said))
+    return notes
 
 
 def _require_one_row_each(rows: pd.DataFrame, calendar: Calendar) -> None:

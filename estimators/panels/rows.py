@@ -1,18 +1,30 @@
 """A caller's own frame of places and periods, typed as a source of kind `panel` would be."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from storage.common.errors import InputError, listing
+from estimators.panels.adoption import IN_FORCE
+from estimators.panels.panel import COVARIATE, GROUP
+from storage.common import period_labels
+from storage.common.errors import InputError, listing, suggest
 
 _REQUIRED = ("id", "date", "outcome")
-_NAMES = ("id", "cluster")
-_NUMBERS = ("outcome", "weight", "population", "x", "y")
+_NUMBERS = ("outcome", "weight", "population")
+_STANDARD = (*_REQUIRED, *_NUMBERS, "began", "treated", "cluster")
 _LAST_YEAR = 2200
+_MOST_DRIFT = 0.01
+"""How far a place's coordinates may wander between rows, as a share of all places' spread."""
 
 
-def checked_rows(frame: pd.DataFrame) -> pd.DataFrame:
-    """Its standard columns, as `Panel.of` takes them."""
+def checked_rows(
+    frame: pd.DataFrame,
+    cluster: str | None = None,
+    covariates: Sequence[str] = (),
+    fiscal_year_start: int | None = None,
+) -> pd.DataFrame:
+    """A frame's columns as `Panel.of` takes them. `cluster` and `covariates` name columns."""
     if absent := [name for name in _REQUIRED if name not in frame]:
         raise InputError(
             f"The panel has no column {listing(absent)}. Rename the ones that are meant; its "
@@ -20,17 +32,50 @@ def checked_rows(frame: pd.DataFrame) -> pd.DataFrame:
         )
     if frame.empty or frame.columns.has_duplicates:
         raise InputError("The panel needs rows, and a name of its own for each column.")
-    if ("x" in frame) != ("y" in frame):
-        raise InputError("The panel has one of `x` and `y`. Give both, or neither.")
+    if fiscal_year_start not in (None, *range(1, 13)):
+        raise InputError("`fiscal_year_start` must be a month, from 1 to 12.")
+    named = dict.fromkeys(covariates, "covariates") | ({cluster: "cluster"} if cluster else {})
+    for name, key in named.items():
+        if name not in frame:
+            hint = suggest(str(name), map(str, frame.columns))
+            raise InputError(f"`{key}` names '{name}', which is no column of the panel. {hint}")
     frame = frame.reset_index(drop=True)
-    columns = {name: pd.Series(np.asarray(frame[name])) for name in _NAMES if name in frame}
-    columns |= {name: _dates(frame[name]) for name in ("date", "began") if name in frame}
+    as_given = {"id": "id", "name": "name", "cluster": cluster or "cluster", IN_FORCE: "treated"}
+    as_given |= {f"{GROUP}{name}": name for name in frame.columns if _could_group(frame, name)}
+    columns = {
+        key: pd.Series(np.asarray(frame[name])) for key, name in as_given.items() if name in frame
+    }
+    columns |= _dates(frame, fiscal_year_start)
     columns |= {name: _numbers(frame[name]) for name in _NUMBERS if name in frame}
+    columns |= {f"{COVARIATE}{name}": _covariate(frame[name]) for name in covariates}
+    if _has_coordinates(frame.drop(columns=[name for name in covariates if name in ("x", "y")])):
+        columns |= {name: _numbers(frame[name]) for name in ("x", "y")}
     rows = pd.DataFrame(columns)
     for name in ("id", "date", "x", "y"):
         if name in rows and (empty := rows[name].isna().sum()):
             raise InputError(f"`{name}` is empty in {empty:,} row(s). Fill them in, or drop them.")
     return rows
+
+
+def _could_group(frame: pd.DataFrame, name: str) -> bool:
+    plain = ("string", "categorical", "integer", "floating", "mixed-integer-float")
+    return name not in _STANDARD and pd.api.types.infer_dtype(frame[name]) in plain
+
+
+def _has_coordinates(frame: pd.DataFrame) -> bool:
+    """Whether `x` and `y` are a location, and not a covariate and an outcome of those names."""
+    if "x" not in frame or "y" not in frame:
+        return False
+    xy = frame[["x", "y"]].apply(pd.to_numeric, errors="coerce").astype(float)
+    drift = (xy - xy.groupby(frame.id).transform("mean")).std()
+    is_outcome = xy.eq(_numbers(frame.outcome), axis=0).all()
+    return bool(((drift <= _MOST_DRIFT * xy.std()) & ~is_outcome).all())
+
+
+def _covariate(column: pd.Series) -> pd.Series:
+    if pd.api.types.infer_dtype(column) in ("string", "categorical"):
+        return column.astype("str")
+    return _numbers(column)
 
 
 def _numbers(column: pd.Series) -> pd.Series:
@@ -40,17 +85,44 @@ def _numbers(column: pd.Series) -> pd.Series:
         raise InputError(f"`{column.name}` must hold numbers: {error}.") from None
 
 
-def _dates(column: pd.Series) -> pd.Series:
-    """Years stay numbers, and so may periods that are merely numbered."""
+def _dates(frame: pd.DataFrame, fiscal_year_start: int | None) -> dict[str, pd.Series]:
+    """`date` and `began`. Years stay numbers, and so do periods that are merely numbered."""
+    date = _texts(frame.date)
+    way = period_labels.read_labels(date.dropna().unique())
+    dates = {"date": _read(frame.date, date, way, fiscal_year_start)}
+    if "began" in frame:
+        text = _texts(frame.began)
+        labels = text.dropna().unique()
+        is_always = text.isin(list(filter(period_labels.means_always, labels)))
+        is_dated = ~is_always & ~text.isin(list(filter(period_labels.means_never, labels)))
+        began = _read(frame.began.where(is_dated), text.where(is_dated), way, fiscal_year_start)
+        is_number = pd.api.types.is_numeric_dtype(began)
+        earliest = -np.inf if is_number else pd.Timestamp("1700-01-01", tz=began.dt.tz)
+        dates["began"] = began.mask(is_always, earliest)
+    return dates
+
+
+def _texts(column: pd.Series) -> pd.Series:
+    return column.astype("str").where(column.notna())
+
+
+def _read(
+    column: pd.Series,
+    text: pd.Series,
+    way: period_labels.Labels | None,
+    fiscal_year_start: int | None,
+) -> pd.Series:
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.dt.start_time
     if pd.api.types.is_datetime64_any_dtype(column):
         return column
-    numbers = pd.to_numeric(column, errors="coerce").astype(float)
-    if column.name == "began":
-        column = column.mask(numbers.isin([0, np.inf]))
-    if numbers[column.notna()].notna().all():
-        numbers = numbers.where(column.notna())
+    labels, days = text.dropna().unique(), {}
+    if way and not way.are_numbered:
+        days = {label: day for label in labels if (day := way.first_day(label))}
+    elif fiscal_year_start and all(map(period_labels.fiscal_year, labels)):
+        days = {n: f"{period_labels.fiscal_year(n)}-{fiscal_year_start:02}-01" for n in labels}
+    numbers = pd.to_numeric(text, errors="coerce").astype(float)
+    if not days and numbers[text.notna()].notna().all():
         if len(wrong := numbers[(numbers % 1 > 0) | (numbers.abs() > _LAST_YEAR)]):
             raise InputError(
                 f"`{column.name}` holds numbers that are no years, such as {wrong.iloc[0]:.10g}. "
@@ -58,9 +130,11 @@ def _dates(column: pd.Series) -> pd.Series:
             )
         return numbers
     try:
-        return pd.to_datetime(column.astype("str"), format="ISO8601")
+        written = text.map({label: days.get(label, label.removesuffix(".0")) for label in labels})
+        return pd.to_datetime(written, format="ISO8601")
     except ValueError:
         raise InputError(
-            f"`{column.name}` must hold years, timestamps or dates such as '2019-04-01'. Convert "
-            "it with `pandas.to_datetime`."
+            f"`{column.name}` must hold years, timestamps, or text such as '2019-04-01' or "
+            "'2019m4'. Convert it with `pandas.to_datetime`, or for years such as '2019-20' give "
+            "`fiscal_year_start`."
         ) from None

@@ -11,20 +11,18 @@ from flows.bases.panel import PanelAnalysis
 from flows.graph.analysis import Tables
 from storage.common.findings import Findings, Headline
 from storage.warehouse import Warehouse
-from storage.warehouse.guard import Expression
 
 
 class PanelDid(PanelAnalysis):
     family: FamilyName = "linear"
     controls: Controls = "never"
-    cluster: Expression | None = None
     sensitivity: bool = False
 
     writes = (MEANS, PLACEBOS, SENSITIVITY)
     headline = Headline(("effect", "extra_units"))
 
     def gather(self, db: Warehouse, tables: Tables) -> Panel:
-        return self.read_panel(db, tables, self.cluster)
+        return self.read_panel(db, tables)
 
     def solve(self, data: Panel) -> Findings:
         design = did.Design(

@@ -16,3 +16,5 @@ MATRIX_COLUMNS = 50_000
 ROW_BYTES = 64 * 2**20
 PANEL_CELLS = 50_000_000
 PANEL_PERIODS = 1_200
+PANEL_CATEGORIES = 60
+"""How many different values a panel's covariate of text may have."""

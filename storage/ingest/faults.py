@@ -25,7 +25,7 @@ def faults(field: Field, given: str) -> Iterator[str]:
     )
     if field.positive:
         yield f"WHEN {value} <= 0 THEN {literal(f'{field.name} is not positive')}"
-    if field.type == "date":
+    if field.type == "date" and not field.is_numbered:
         yield f"WHEN {value} NOT {_PLAUSIBLE} THEN {literal(f'implausible {field.name}')}"
 
 
@@ -45,7 +45,7 @@ def placeholders(
 ) -> tuple[str, list[Note]] | None:
     """SQL for whether a cell stands for no value, if any does, with a warning unless expected."""
     condition = f"v IS NULL AND regexp_full_match(given, {_NO_FIGURE})"
-    if field.type == "date":
+    if field.type == "date" and not field.is_numbered:
         condition += f" OR v NOT {_PLAUSIBLE}"
     cells = (
         f"(SELECT {given}::VARCHAR AS given, {value} AS v, n FROM "

@@ -20,6 +20,8 @@ class Field:
     """Other headers that can mean nothing else, and so need no mapping."""
     nothing: tuple[str, ...] = ()
     """Values that mean the same as an empty cell, in lower case."""
+    is_numbered: bool = False
+    """Whether its dates stand for periods 1, 2, 3 and so on, and so lie in those years."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,12 @@ class Kind:
     """Whether an id has many rows by design."""
     split_by: str | None = None
     """A field that shares an id out among several rows, in a source that has it."""
+    as_given: tuple[Field, ...] = ()
+    """Further columns that a study may map. They are typed as the user's own columns are."""
 
     @property
     def by_name(self) -> dict[str, Field]:
-        return {field.name: field for field in self.fields}
+        return {field.name: field for field in (*self.fields, *self.as_given)}
 
 
 _SHAPE = Field(
@@ -194,6 +198,10 @@ _KINDS = (
             _SHAPE,
         ),
         ids_repeat=True,
+        as_given=(
+            Field("treated", "number", "1 while the place is treated, in place of `began`."),
+            Field("name", "text", "What sentences and figures call the place."),
+        ),
     ),
     Kind("table", "Any table.", (_OPTIONAL_ID, _SHAPE)),
 )

@@ -1,0 +1,92 @@
+"""Finding groups of places that took up a policy together, as a state's counties do.
+
+Such places share their shocks too. An analysis that takes them to be independent finds effects
+where there are none, so it must cluster by the group.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from estimators.panels.panel import Panel
+from estimators.verdicts.tables import Check
+from storage.common.arrays import Indices
+from storage.common.notes import Note
+
+_LEAST_AGREEMENT = 0.5
+_SHUFFLES, _RARE = 199, 0.02
+
+
+@dataclass(frozen=True)
+class SharedDates:
+    """A column whose groups share their dates, and by which the analysis does not cluster."""
+
+    column: str
+    groups: int
+
+    @property
+    def note(self) -> Note:
+        return Note(
+            f"Places with the same '{self.column}' share their policy's date, so the policy seems "
+            f"to have been decided for {self.groups:,} whole groups. Such places tend to share "
+            "their shocks too, and then every interval is too narrow and a claimed effect may be "
+            f'chance. Set cluster = "{self.column}". If each place did decide alone, confirm that '
+            'with cluster = "id".'
+        )
+
+    @property
+    def check(self) -> Check:
+        return Check("Clustering", False, self.groups, self.note.message)
+
+
+def shared_dates(panel: Panel) -> SharedDates | None:
+    """Look among a panel's other columns for groups, larger than its clusters, that share dates."""
+    if panel.groups is None:
+        return None
+    starts, groups = pd.Series(panel.start, panel.began.index), panel.groups
+    starts = starts.where(starts < len(panel.labels))
+    if (cluster := panel.cluster) is not None:
+        if cluster.is_unique:
+            return None
+        groups = groups.loc[:, (groups.groupby(cluster).nunique() <= 1).all()]
+        is_first = ~pd.DataFrame({"cluster": cluster, "start": starts}).duplicated()
+        starts, groups = starts[is_first], groups[is_first]
+    column = sharing_column(starts, groups)
+    return None if column is None else SharedDates(column, groups[column].nunique())
+
+
+def sharing_column(starts: pd.Series, candidates: pd.DataFrame) -> str | None:
+    """The column whose groups agree on their start far more than chance would have them.
+
+    Both arguments are by place, and a place that is never treated has no start. Of columns that
+    agree as well, such as county and state in a panel of tracts, the one with fewest groups wins.
+    """
+    start = pd.factorize(starts, use_na_sentinel=False)[0]
+    if start.max(initial=0) == 0:
+        return None
+    found = []
+    for name, values in candidates.items():
+        group = pd.factorize(values)[0]
+        known = group >= 0
+        # A column that only describes the policy has one value, or none, where there is no policy.
+        others = starts.isna() if starts.hasnans else np.ones(len(start), bool)
+        if len(np.unique(group[known & others])) < 2 or group.max() <= start.max():
+            continue
+        if (agreement := _agreement(start[known], group[known])) >= _LEAST_AGREEMENT:
+            rng = np.random.default_rng(0)
+            shuffled = (rng.permutation(start[known]) for _ in range(_SHUFFLES))
+            as_high = sum(_agreement(each, group[known]) >= agreement for each in shuffled)
+            if (as_high + 1) / (_SHUFFLES + 1) <= _RARE:
+                found.append((-round(agreement, 1), group.max(), str(name)))
+    return min(found)[-1] if found else None
+
+
+def _agreement(start: Indices, group: Indices) -> float:
+    """One if every place has the start of the others in its group, and zero if by chance alone."""
+    size, dates = np.bincount(group), start.max() + 1
+    has_peers = size[group] > 1
+    alike = np.bincount(group * dates + start)[group * dates + start]
+    differing = ((size[group] - alike)[has_peers] / (size[group] - 1)[has_peers]).sum()
+    by_chance = (1 - (np.bincount(start)[start] - 1) / (len(start) - 1))[has_peers].sum()
+    return float(1 - differing / by_chance) if by_chance > 0 else 0.0

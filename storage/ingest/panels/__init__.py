@@ -1,0 +1,1 @@
+"""What loading a table of places and periods needs: its own ways of writing time."""
