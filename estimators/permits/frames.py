@@ -52,6 +52,7 @@ def verdict(
 
     outside = Findings(exclusions=[Exclusion("outside the window", len(rows) - len(inside))])
     if date is None:
-        return judgement(outside + judge_cohorts(given, Names(), settings).findings(None))
+        judged = judge_cohorts(given, Names(), settings)
+        return judgement(outside + judged.findings(None), judged.verdict)
     found, amounts = judge(given, Names(), settings)
-    return judgement(outside + found.findings(None) + Findings([amounts.rows]))
+    return judgement(outside + found.findings(None) + Findings([amounts.rows]), found)

@@ -152,7 +152,8 @@ def _weighed(
     if net is not None:
         own.append(_net_figure(net, amounts, permits.noun))
     further = list(_in_units(amounts, permits.noun))
-    return verdict(evidence, words, own, permits.projects, further), amounts, evidence
+    large = np.log1p(settings.large or 0.5)
+    return verdict(evidence, words, own, permits.projects, further, large=large), amounts, evidence
 
 
 def _in_units(amounts: Amounts, noun: str) -> Iterator[str]:

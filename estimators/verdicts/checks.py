@@ -7,45 +7,103 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimators.verdicts.answers.conclusion import NOTHING_DETECTABLE, detectable
 from estimators.verdicts.evidence import FEWEST_AREAS, FEWEST_EARLIER_PERIODS, Evidence
-from estimators.verdicts.tables import Check
+from estimators.verdicts.tables import Check, CheckKind, Reason
 from estimators.verdicts.words import Words
 from storage.common.arrays import Floats
 
-NOTHING_DETECTABLE = "No effect of any size could have been found."
+__all__ = ["NOTHING_DETECTABLE"]
+
+EARLIER_TREND = CheckKind(
+    "Earlier trend",
+    "No earlier trend explains the result.",
+    "An earlier trend may explain the result, or hide an effect.",
+    "The trend before the policy does not bear on the verdict.",
+)
+PLACEBO_MAPS = CheckKind(
+    "Placebo maps",
+    "The change stands out from those on imaginary policy maps.",
+    "Chance could give a change like this one.",
+    "The change was not compared with imaginary policy maps.",
+    is_about_chance=True,
+)
+ONE_PLACE = CheckKind(
+    "One place decides",
+    "No single area or project decides the result.",
+    "A single area, project or period decides the result.",
+    "There is no clear change for a single area or project to decide.",
+    "Check the records of the area, project or period that decides the estimate, and rerun "
+    "without them by the source's `where`.",
+)
+ENOUGH_DATA = CheckKind(
+    "Enough data",
+    "There is enough data for a test.",
+    "There is too little data for a test.",
+    "The amount of data was not checked.",
+)
+SIMILAR_LAND = CheckKind(
+    "Similar land",
+    "The result holds against places with a similar history.",
+    "The result does not hold against places with a similar history.",
+    "The comparison with places of a similar history does not bear on the verdict.",
+)
+TIMING = CheckKind(
+    "Timing",
+    "The change lasts beyond the periods next to the policy's date.",
+    "The change rests on the periods next to the policy's date.",
+    "The periods next to the policy's date do not bear on the verdict.",
+)
+INCOMPLETE_PERIOD = CheckKind(
+    "Incomplete period",
+    "The first and last periods look complete.",
+    "A period at the start or the end looks incomplete.",
+    "There are too few periods to tell whether the first and last are complete.",
+    "If the records of the first or last periods are incomplete, leave them out of `window`.",
+)
 
 _FAR_FEWER = 0.7
 _ALL_BUT_EMPTY = 0.1
 
 
-def earlier_trend(evidence: Evidence, words: Words) -> Check:
-    name, trend = "Earlier trend", evidence.trend
+def earlier_trend(evidence: Evidence, words: Words, large: float) -> Check:
+    trend = evidence.trend
     if evidence.earlier_periods < FEWEST_EARLIER_PERIODS or not np.isfinite(trend.beyond.t):
-        return Check(name, None, None, "There is too little before the policy to fit a trend.")
+        message = "There is too little before the policy to fit a trend."
+        return EARLIER_TREND.found(None, None, message)
     was = (
         f"Before the policy, the gap between the sides was moving by {words.signed(trend.slope)} "
         f"a year, which by itself would give {words.signed(evidence.carried_forward)}."
     )
-    if evidence.withstands_trend:
+    beyond, passed = evidence.sign(trend.beyond), None
+    if evidence.stands_out:
+        passed = evidence.withstands_trend
+    elif evidence.is_within(large):
+        passed = not evidence.trend_hides(large)
+    elif evidence.has_enough_data and beyond not in (0, evidence.sign(evidence.change)):
+        passed = False
+
+    if passed is None:
+        then = "There is no clear change for that to explain."
+    elif passed:
         then = "Allowing for that does not change the answer."
-    elif evidence.sign(trend.beyond) not in (0, evidence.sign(evidence.change)):
-        side = "above" if trend.beyond.estimate > 0 else "below"
-        then = f"It then ran {side} that line, so the trend may hide an effect."
-    elif evidence.sign(trend.beyond):
+    elif evidence.stands_out and evidence.rests_on_unknown_trend:
+        then = f"But {_unknown_trend(evidence, words)}."
+    elif not beyond:
+        then = "What followed is no clear break from that line."
+    elif evidence.stands_out and beyond == evidence.sign(evidence.change):
         then = "That is most of the change."
     else:
-        then = "What followed is no clear break from that line."
-    slope = float(words.reported(trend.slope))
-    return Check(name, evidence.withstands_trend, slope, f"{was} {then}")
+        side = "above" if beyond > 0 else "below"
+        then = f"It then ran {side} that line, so the trend may hide an effect."
+    return EARLIER_TREND.found(passed, float(words.reported(trend.slope)), f"{was} {then}")
 
 
 def placebo_maps(evidence: Evidence) -> Check:
-    name, maps = "Placebo maps", len(evidence.placebo_estimates)
-    if not np.isfinite(evidence.margin):
-        return Check(name, None, None, "There are too few rows to compare placebo maps.")
-    count = evidence.placebos_as_large
-    return Check(
-        name,
+    if not evidence.has_enough_data:
+        return PLACEBO_MAPS.found(None, None, "There is too little data to compare placebo maps.")
+    count, maps = evidence.placebos_as_large, len(evidence.placebo_estimates)
+    return PLACEBO_MAPS.found(
         evidence.placebo_p < evidence.settings.size,
         count / maps,
         f"Of {maps:,} similar maps drawn elsewhere, {count or 'none'} "
@@ -53,62 +111,118 @@ def placebo_maps(evidence: Evidence) -> Check:
     )
 
 
-def one_place_decides(evidence: Evidence, words: Words, projects: pd.DataFrame | None) -> Check:
+def similar_land(evidence: Evidence, words: Words, large: float) -> Check:
+    similar, passed = evidence.similar, None
+    if evidence.stands_out:
+        passed = evidence.withstands_similar_land
+    elif evidence.is_within(large):
+        passed = not evidence.similar_land_allows(large)
+    if similar is None or not np.isfinite(similar.t):
+        message = "Too little untreated land has a history like that of the treated land."
+        return SIMILAR_LAND.found(passed, None, message)
+    message = (
+        f"Against {similar.land}, the change is {words.signed(similar.estimate)}, which is "
+        f"{abs(similar.t):.1f} times its standard error."
+    )
+    if evidence.stands_out:
+        message += f" A claim needs {similar.critical:.1f} times, in the claim's direction."
+    elif passed is not None:
+        message += f" That comparison {'rules' if passed else 'does not rule'} out a large effect."
+    return SIMILAR_LAND.found(passed, float(words.reported(similar.estimate)), message)
+
+
+def timing(evidence: Evidence, words: Words) -> Check:
+    rest, whole, skip = evidence.away_from_date, evidence.change.estimate, evidence.next_to_date
+    if any(skip) and skip == evidence.settings.skip:
+        return TIMING.found(None, None, "`skip` already leaves out the periods next to the date.")
+    if np.isnan(rest) or not (np.isfinite(whole) and whole):
+        return TIMING.found(None, None, "There is no estimate without the periods by the date.")
+    message = (
+        f"Leaving out {skip.before} period(s) before the policy and its first {skip.after} takes "
+        f"the estimate from {words.signed(whole)} to {words.signed(rest)}."
+    )
+    passed = evidence.withstands_timing if evidence.stands_out else None
+    return TIMING.found(passed, rest / whole if np.isfinite(rest) else None, message)
+
+
+def one_place_decides(
+    evidence: Evidence, words: Words, projects: pd.DataFrame | None, large: float
+) -> Check:
     """`projects` are the rows that weigh most, each with a `name` and as `Places.of` takes it."""
-    name, whole = "One place decides", evidence.change.estimate
+    whole = evidence.change.estimate
     if not (np.isfinite(whole) and whole):
-        return Check(name, None, None, "There is no estimate to test.")
+        return ONE_PLACE.found(None, None, "There is no estimate to test.")
     what, estimates = zip(*_left_out(evidence, words, projects), strict=True)
     kept = np.nan_to_num(words.reported(estimates) / words.reported(whole), nan=-np.inf)
     worst = int(np.argmin(kept))
     if not np.isfinite(estimates[worst]):
-        return Check(name, False, None, f"Without {what[worst]}, there is no estimate at all.")
+        return ONE_PLACE.found(False, None, f"Without {what[worst]}, there is no estimate at all.")
     message = (
         f"Leaving out {what[worst]} takes the estimate from {words.signed(whole)} to "
         f"{words.signed(estimates[worst])}."
     )
-    if passed := bool(kept[worst] > 0.5):
+    if holds := bool(kept[worst] > 0.5):
         message += f" No other {words.area}, project or period weakens it more."
-    return Check(name, passed, float(kept[worst]), message)
+    # Almost anything halves an estimate that is close to zero, and that is no fault.
+    bears = evidence.stands_out or (not holds and abs(whole) >= large)
+    return ONE_PLACE.found(holds if bears else None, float(kept[worst]), message)
 
 
 def enough_data(evidence: Evidence, words: Words) -> Check:
     (treated, control), periods = evidence.areas, evidence.earlier_periods
+    most = " for the typical treated row" * (len(evidence.places.cohorts) > 1)
     has = (
         f"There are rows in {treated:,} treated and {control:,} control {words.area}(s), and in "
-        f"{periods} period(s) before the policy."
+        f"{periods} period(s) before the policy{most}."
     )
-    if evidence.has_enough_data:
-        least = float(words.reported(evidence.detectable(1)))
-        return Check("Enough data", True, least, f"{has} {detectable(evidence, words)}")
-    if min(treated, control) < FEWEST_AREAS:
-        needs = f"A verdict needs {FEWEST_AREAS} {words.area}s on each side. {words.if_too_few}"
-    elif periods < FEWEST_EARLIER_PERIODS:
-        needs = (
-            f"A verdict needs {FEWEST_EARLIER_PERIODS} earlier periods. Add earlier data, or use "
-            "shorter periods."
-        )
-    else:
-        needs = (
-            f"Before or after it, a side has rows in one {words.area} at most. Widen the window."
-        )
-    return Check("Enough data", False, None, f"{has} {needs}")
-
-
-def detectable(evidence: Evidence, words: Words) -> str:
     if not evidence.has_enough_data:
-        return NOTHING_DETECTABLE
-    rise, fall = (words.size(sign * evidence.detectable(sign)) for sign in (1, -1))
-    return f"A lasting rise of about {rise}, or a fall of {fall}, would usually have been found."
+        lack, remedy = _lack(evidence, words)
+        return ENOUGH_DATA.found(False, None, f"{has} There is no test, since {lack}. {remedy}")
+    sizes = evidence.detectable(1), evidence.detectable(-1)
+    least = float(words.reported(sizes[0]))
+    return ENOUGH_DATA.found(True, least, f"{has} {detectable(sizes, words)}")
+
+
+def cause(evidence: Evidence, words: Words, obstacle: Reason | None) -> tuple[str, str]:
+    """The `cause` and the `remedy` of a `Summary`, where it needs them."""
+    if not evidence.has_enough_data:
+        return _lack(evidence, words)
+    if obstacle == "earlier_trend" and evidence.stands_out and evidence.rests_on_unknown_trend:
+        return _unknown_trend(evidence, words), "Add earlier data, and start `window` earlier."
+    return "", ""
+
+
+def _unknown_trend(evidence: Evidence, words: Words) -> str:
+    return (
+        f"the change rests on places with under {FEWEST_EARLIER_PERIODS} earlier periods, whose "
+        f"trend is unknown, and in the others it is {words.signed(evidence.with_known_trend)}"
+    )
+
+
+def _lack(evidence: Evidence, words: Words) -> tuple[str, str]:
+    if min(evidence.areas) < FEWEST_AREAS:
+        return f"a verdict needs {FEWEST_AREAS} {words.area}s on each side", words.if_too_few
+    if evidence.earlier_periods < FEWEST_EARLIER_PERIODS:
+        remedy = "Add earlier data to `window`, or set a finer `frequency`."
+        if evidence.settings.skip.before:
+            remedy = "Add earlier data to `window`, or `skip` fewer periods before the policy."
+        return f"a verdict needs {FEWEST_EARLIER_PERIODS} earlier periods", remedy
+    if not np.isfinite(evidence.change.t):
+        lack = f"a side has rows in one {words.area} at most, either before or after the policy"
+        return lack, "Widen `window`."
+    if not np.isfinite(evidence.trend.beyond.t):
+        lack = "too few of the earlier periods have rows on both sides to show their trend"
+        return lack, "Add earlier data to `window`, or set a coarser `frequency`."
+    return "too few placebo maps give an estimate", "Raise `placebos`, or add control land."
 
 
 def incomplete_period(rows: Floats, labels: Sequence[str], per_year: int) -> Check:
     """Each end against the periods next to it, in the same season where there are seasons."""
-    name, typical = "Incomplete period", np.median(rows[rows > 0]) if rows.any() else np.inf
+    typical = np.median(rows[rows > 0]) if rows.any() else np.inf
     # A stray date adds periods that are all but empty, and the true end lies inside those.
     inside = np.flatnonzero(rows >= _ALL_BUT_EMPTY * typical)
     if len(inside) < 3:
-        return Check(name, None, None, "There are too few periods to compare.")
+        return INCOMPLETE_PERIOD.found(None, None, "There are too few periods to compare.")
     apart = per_year if np.ptp(inside) >= 2 * per_year else 1
     shares, thin = [], [*range(inside[0]), *range(inside[-1] + 1, len(rows))]
     for end, step in ((inside[0], apart), (inside[-1], -apart)):
@@ -118,11 +232,10 @@ def incomplete_period(rows: Floats, labels: Sequence[str], per_year: int) -> Che
             thin.append(end)
     least = float(min([*shares, *rows[thin] / typical]))
     if not thin:
-        return Check(name, True, least, "The first and last periods look complete.")
+        return INCOMPLETE_PERIOD.found(True, least, "The first and last periods look complete.")
     named = sorted(sorted(thin, key=lambda period: -rows[period])[:4])
     counts = ", ".join(f"{labels[period]} has {rows[period]:,.0f}" for period in named)
-    return Check(
-        name,
+    return INCOMPLETE_PERIOD.found(
         False,
         least,
         f"A typical period has {typical:,.0f} rows, but {counts}. If the records are incomplete "
@@ -145,7 +258,8 @@ def _left_out(
     for area, estimate in zip(evidence.places.areas.tolist(), evidence.change.without, strict=True):
         yield f"{words.area} '{area}'", estimate
     for row in [] if projects is None else projects.to_dict("records"):
-        place = places.start == row["start"]
+        start = row["start"] - evidence.settings.skip.before * (row["start"] < places.periods)
+        place = places.start == start
         if len(places.areas) > 1:
             place &= places.areas[places.area] == row["area"]
         yield row["name"], without((place, row["period"]), row["total"], row["count"])

@@ -1,16 +1,17 @@
 """A verdict on a user's own frame: checking what is given, and what is handed back."""
 
 import datetime
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
 from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 from estimators.periods import Calendar, Frequency
-from estimators.verdicts.evidence import VerdictSettings
-from estimators.verdicts.tables import Direction
+from estimators.verdicts.evidence import Skip, VerdictSettings
+from estimators.verdicts.tables import PATHS, Direction, Reason, Verdict
 from estimators.verdicts.trimming import NO_CONTROL_LAND
 from storage.common.errors import InputError, listing, suggest
 from storage.common.findings import CHECKS, VERDICTS, Findings
@@ -18,26 +19,65 @@ from storage.common.findings import CHECKS, VERDICTS, Findings
 
 @dataclass(frozen=True)
 class Judgement:
-    """A verdict, with the rows that a study would store for it."""
+    """A verdict on your own frame, with the rows that a study would store for it.
+
+    Attributes
+    ----------
+    verdict, direction : {"rose", "fell", "unclear"}
+    estimate, ci_low, ci_high : float
+        The proportional change, where 0.25 is 25% more, and its interval.
+    p_value : float
+    sentence : str
+        The finding in full.
+    checks : pandas.DataFrame
+        A row for each check, as in the view `checks`.
+    estimates : pandas.DataFrame
+        With many dates, it has the specs `by_cohort`, `by_step` and `event_study` too.
+    exclusions : pandas.DataFrame
+        The `count` of rows left out for each `reason`.
+    notes : sequence of str
+    reason : str or None
+        Why the verdict is "unclear": "no_large_effect", "too_little_data", "earlier_trend",
+        "chosen_land" or "timing".
+    count_verdict : {"rose", "fell", "unclear"} or None
+        The verdict on the number of permits, where the main one is on their dwellings.
+    answer : str
+        At most two plain sentences, for someone who will read nothing else.
+    next_step : str or None
+        What you can do about an "unclear" or a failed check.
+    paths : pandas.DataFrame
+        What was observed and expected in each period, as in the view `verdict_paths`.
+    conclusion : Verdict
+        The verdict as every method gives it, with each part of the answer as a field.
+    """
 
     verdict: Direction
     estimate: float
-    """A proportional change: 0.25 is 25% more."""
     ci_low: float
     ci_high: float
     p_value: float
     sentence: str
     checks: pd.DataFrame
     estimates: pd.DataFrame
-    """With many dates, it has the specs `by_cohort`, `by_step` and `event_study` too."""
     exclusions: pd.DataFrame
-    """The `count` of rows left out for each `reason`."""
     notes: Sequence[str]
+    reason: Reason | None = None
+    count_verdict: Direction | None = None
+    answer: str = ""
+    next_step: str | None = None
+    paths: pd.DataFrame = field(default_factory=pd.DataFrame)
+    conclusion: Verdict | None = field(default=None, repr=False)
+
+    @property
+    def direction(self) -> Direction:
+        return self.verdict
 
 
-def judgement(found: Findings) -> Judgement:
+def judgement(found: Findings, conclusion: Verdict | None = None) -> Judgement:
+    """`found` holds the findings of the `conclusion`, and any others."""
     row = found.tables[VERDICTS].iloc[0]
     left_out = [(each.reason, each.count) for each in found.exclusions if each.count]
+    known = row.dropna()
     return Judgement(
         row.verdict,
         row.estimate,
@@ -49,6 +89,12 @@ def judgement(found: Findings) -> Judgement:
         pd.concat(found.estimates, ignore_index=True),
         pd.DataFrame(left_out, columns=["reason", "count"]),
         [note.message for note in found.notes],
+        known.get("reason"),
+        known.get("count_verdict"),
+        row.answer,
+        known.get("next_step"),
+        found.tables.get(PATHS, pd.DataFrame(columns=PATHS.column_names)),
+        conclusion,
     )
 
 
@@ -58,8 +104,22 @@ def calendar_of(frequency: Frequency) -> Calendar:
     return Calendar(frequency)
 
 
-def settings_of(level: float, placebos: int, seed: int) -> VerdictSettings:
-    settings = VerdictSettings(level, placebos, seed)
+def settings_of(
+    level: float,
+    placebos: int,
+    seed: int,
+    large: float | None = None,
+    skip: Mapping[str, int] | None = None,
+) -> VerdictSettings:
+    if large is not None and not (isinstance(large, Real) and 0 < large < np.inf):
+        raise InputError("`large` must be a positive share, such as 0.5 for 50% more.")
+    skip = {} if skip is None else skip
+    if not isinstance(skip, Mapping) or not all(
+        key in Skip._fields and isinstance(periods, Integral) and periods >= 0
+        for key, periods in skip.items()
+    ):
+        raise InputError('`skip` takes numbers of periods, as in {"before": 1, "after": 2}.')
+    settings = VerdictSettings(level, placebos, seed, large, Skip(**skip))
     if not 0.5 < level < 1 or seed < 0:
         raise InputError("`level` must lie between 0.5 and 1, and `seed` must not be negative.")
     if (placebos + 1) * settings.size <= 1:

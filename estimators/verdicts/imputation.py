@@ -91,13 +91,14 @@ class Family(Protocol):
         """Whether each period has something untreated to impute from."""
 
 
-def nearness(start: Indices, times: Floats) -> Floats:
+def nearness(start: Indices, onset: Indices, times: Floats) -> Floats:
     """By start and period: how precisely a line through the earlier periods can be carried there.
 
     A gap that wanders strays further from any line as time passes, so the first treated periods
-    say most about whether it broke from it. Untreated periods get no weight.
+    say most about whether it broke from it. Periods before the onset get no weight.
     """
     earlier = start[:, None] > np.arange(len(times))
     ahead = times - (earlier @ times / start)[:, None]
     spread = ((earlier * ahead**2).sum(axis=1) / start)[:, None]
-    return np.asarray(np.divide(spread, spread + ahead**2, np.zeros(ahead.shape), where=~earlier))
+    counts = onset[:, None] <= np.arange(len(times))
+    return np.asarray(np.divide(spread, spread + ahead**2, np.zeros(ahead.shape), where=counts))

@@ -88,7 +88,7 @@ class Fit:
 
 @np.errstate(all="ignore")
 def change(places: Places) -> Jackknifed:
-    return Fit(places).mean(~places.untreated)
+    return Fit(places).mean(places.treated)
 
 
 def change_on(cells: Places, start: Indices) -> Jackknifed:
@@ -98,7 +98,8 @@ def change_on(cells: Places, start: Indices) -> Jackknifed:
 @np.errstate(all="ignore")
 def trend(places: Places, times: Floats, fit: type[Fit] = Fit) -> Trend:
     """The same fit, with a slope in time for places that are treated later."""
-    weights, line = nearness(places.start, times), np.outer(places.ever, times - times.mean())
+    weights = nearness(places.start, places.onsets[places.start], times)
+    line = np.outer(places.ever, times - times.mean())
     sloped = fit(places, line)
     beyond = sloped.mean(weights)
     slope = float(sloped.b[-1]) if np.isfinite(beyond.estimate) else np.nan

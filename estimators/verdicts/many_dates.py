@@ -26,7 +26,7 @@ class ManyDates:
     """What was left out, and any other figures."""
 
     def findings(self, policy: str | None, with_sensitivity: bool = False) -> Findings:
-        places, level = self.evidence.places, self.evidence.settings.level
+        places, level = self.evidence.given, self.evidence.settings.level
         cohorts = Cohorts.of(self.evidence.family, places, self.words, level)
         path = cohorts.against_base
         rows = [

@@ -23,6 +23,7 @@ def placebo_maps(places: Places, count: int, seed: int) -> Iterator[Indices]:
     Places with no location are shuffled: by whole areas, if no area is divided on the real map.
     """
     maps: Iterator[Indices]
+    has_many_dates = len(places.cohorts) > 1
     if places.xy is None:
         rng = np.random.default_rng(seed)
         _, first = np.unique(places.area, return_index=True)
@@ -34,7 +35,7 @@ def placebo_maps(places: Places, count: int, seed: int) -> Iterator[Indices]:
     for start in maps:
         # In a small town a draw can give the real map again, or its mirror image.
         is_same = start == places.start
-        if not is_same.all() and (is_same.any() or places.periods > 2):
+        if not is_same.all() and (is_same.any() or has_many_dates):
             yield start
 
 

@@ -27,6 +27,8 @@ class Places:
     counts: Floats
     """How many rows each total sums, or their weight."""
     xy: Floats | None = None
+    delayed: Indices | None = None
+    """`onsets`, if `skipping` has put them later than the starts."""
 
     @classmethod
     def of(cls, rows: pd.DataFrame, periods: int) -> Self:
@@ -58,6 +60,17 @@ class Places:
         return self.start[:, None] > np.arange(self.periods)
 
     @property
+    def onsets(self) -> Indices:
+        """For each possible start, the first period that counts in the estimate."""
+        return np.arange(self.periods + 1) if self.delayed is None else self.delayed
+
+    @property
+    def treated(self) -> Mask:
+        """By place and period, the cells that count in the estimate. A skipped cell is neither
+        treated nor untreated."""
+        return self.onsets[self.start.clip(max=self.periods), None] <= np.arange(self.periods)
+
+    @property
     def cohorts(self) -> Indices:
         """The starts that treated places have."""
         return np.unique(self.start[self.ever])
@@ -72,7 +85,20 @@ class Places:
         used, area = np.unique(self.area[kept], return_inverse=True)
         totals, counts = (v[kept, :periods] for v in (self.totals, self.counts))
         start, xy = self.start[kept].clip(max=periods), None if self.xy is None else self.xy[kept]
-        return type(self)(self.areas[used], area, start, totals, counts, xy)
+        delayed = None if self.delayed is None else self.delayed[: periods + 1].clip(max=periods)
+        return type(self)(self.areas[used], area, start, totals, counts, xy, delayed)
+
+    def skipping(self, before: int, after: int) -> Self:
+        """Leaving out so many periods before each start, and so many from it on.
+
+        A start moves back to the first period that is left out, so that nothing is imputed from
+        those. Places that then have no earlier period are dropped.
+        """
+        if not (before or after):
+            return self
+        start = np.where(self.ever, self.start - before, self.start)
+        delayed = (np.arange(self.periods + 1) + before + after).clip(max=self.periods)
+        return replace(self, start=start, delayed=delayed).only(start > 0, self.periods)
 
     def by_area(self, values: Floats) -> Floats:
         return _summed(self.area, len(self.areas), values)
@@ -83,18 +109,20 @@ class Places:
         is_used = np.bincount(key) > 0
         place, (area, start) = np.cumsum(is_used)[key] - 1, self._keys(np.flatnonzero(is_used))
         totals, counts = (_summed(place, len(area), v) for v in (self.totals, self.counts))
-        return type(self)(self.areas, area, start, totals, counts)
+        return type(self)(self.areas, area, start, totals, counts, delayed=self.delayed)
 
     def by_epoch(self) -> Self:
-        """With the periods from one start to the next as one."""
-        firsts = np.union1d(0, self.start[self.ever])
+        """With the periods from one start or onset to the next as one."""
+        onsets = self.onsets[self.cohorts]
+        firsts = np.unique([0, *self.cohorts, *onsets[onsets < self.periods]])
         totals, counts = (
             np.asfortranarray(np.add.reduceat(v, firsts, axis=1))  # it is read an epoch at a time
             for v in (self.totals, self.counts)
         )
-        return replace(
-            self, start=np.searchsorted(firsts, self.start), totals=totals, counts=counts
-        )
+        start, delayed = np.searchsorted(firsts, self.start), None
+        if self.delayed is not None:
+            delayed = np.searchsorted(firsts, self.delayed[[*firsts, self.periods]])
+        return replace(self, start=start, totals=totals, counts=counts, delayed=delayed)
 
     def _keys(self, keys: Indices) -> tuple[Indices, Indices]:
         return keys // (self.periods + 1), keys % (self.periods + 1)

@@ -26,23 +26,27 @@ def change(places: Places) -> Jackknifed:
     entering = _entering(places, base)
     # A start with nothing before it has nothing to impute from.
     has_base = np.append(entering[0] > 0, False)[places.start]
-    observed = _leaving_out(places, (places.totals.sum(axis=1) - base) * has_base)
+    observed = _leaving_out(places, (places.totals * places.treated).sum(axis=1) * has_base)
 
     flow = _leaving_out(places, before)
     stock = np.cumsum(flow - entering, axis=1) - flow
     later = slice(int(places.start.min()), None)
     growth = np.cumprod((1 + flow / stock)[:, later][:, ::-1], axis=1)[:, ::-1]
-    return _log_ratio(observed, (entering[:, later] * (growth - 1)).sum(axis=1))
+    # The part of that growth which comes in periods that count.
+    to_end = np.column_stack([growth, np.ones(len(growth))])
+    counted = 1 - 1 / to_end[:, places.onsets[:-1][later] - later.start]
+    return _log_ratio(observed, (entering[:, later] * growth * counted).sum(axis=1))
 
 
 @np.errstate(all="ignore")
 def change_on(cells: Places, start: Indices) -> Jackknifed:
     """With only a before and an after, four totals for each area are enough, and much quicker."""
-    if cells.periods != 2 or not start.all():
+    last = cells.periods - 1
+    if cells.onsets[1] != last or not ((start == 1) | (start > last)).all():
         return change(cells.merged(start))
     areas = len(cells.areas)
     side = cells.area + areas * (start == 1)
-    sums = np.array([np.bincount(side, period, 2 * areas) for period in cells.totals.T])
+    sums = np.array([np.bincount(side, period, 2 * areas) for period in cells.totals.T[::last]])
     control_before, before, control_after, after = map(_less_each, sums.reshape(4, areas))
     return _log_ratio(after * (before[0] > 0), before * control_after / control_before)
 
@@ -52,7 +56,7 @@ def trend(places: Places, times: Floats) -> Trend:
     """Against land that is never treated: E total[g,t] = control[t] * exp(a[g] + slope * t)."""
     starts = np.unique(places.start[places.ever])
     t, earlier = times - times.mean(), starts[:, None] > np.arange(places.periods)
-    own, weights = places.start[:, None] == starts, nearness(starts, times)
+    own, weights = places.start[:, None] == starts, nearness(starts, places.onsets[starts], times)
     before = places.totals * places.untreated * places.ever[:, None]
     control = _leaving_out(places, places.totals * ~places.ever[:, None])
     base = _leaving_out(places, before.sum(axis=1)[:, None] * own)

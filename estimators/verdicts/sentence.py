@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from estimators.verdicts import checks
+from estimators.verdicts.answers.conclusion import conclude
+from estimators.verdicts.answers.summary import Amount, Count, Summary
 from estimators.verdicts.evidence import Evidence
 from estimators.verdicts.tables import Check, Verdict
 from estimators.verdicts.words import Words
@@ -17,97 +19,87 @@ def verdict(
     own_checks: Sequence[Check] = (),
     projects: pd.DataFrame | None = None,
     further: Sequence[str] = (),
+    *,
+    large: float = np.nan,
+    amount: Amount | None = None,
+    count: Count | None = None,
+    caveat: str = "",
 ) -> Verdict:
-    """The `further` sentences follow one that claims an effect, to size it or to qualify it."""
-    estimate, error = evidence.change.estimate, evidence.change.std_error
-    change = float(words.reported(estimate))
+    """`further` and the arguments after it are as in `Summary`."""
     # With too little data, an interval would look as trustworthy as any other.
     tested = 1 if evidence.has_enough_data else np.nan
-    low, high = tested * words.reported(evidence.interval)
-    is_clear = evidence.direction != "unclear"
-    sentences = [*_effect(evidence, words), *further] if is_clear else _doubt(evidence, words)
-    return Verdict(
+    obstacle = evidence.obstacle(large)
+    cause, remedy = checks.cause(evidence, words, obstacle)
+    is_trend_quoted = obstacle == "earlier_trend" or evidence.has_notable_trend
+    summary = Summary(
         evidence.direction,
-        change,
-        low,
-        high,
+        evidence.change.estimate,
+        (tested * evidence.interval[0], tested * evidence.interval[1]),
         tested * evidence.p_value,
-        words.unit,
-        " ".join(sentences),
-        (
-            checks.earlier_trend(evidence, words),
-            checks.placebo_maps(evidence),
-            checks.one_place_decides(evidence, words, projects),
-            checks.enough_data(evidence, words),
-            *own_checks,
-        ),
-        tested * error * (1 + change * words.is_proportional),
-        round(evidence.places.counts.sum()),
-        tuple(words.reported(evidence.placebo_estimates)),
+        evidence.settings.level,
+        _compared(evidence, words),
+        _counted(evidence, words),
+        large,
+        obstacle,
+        cause,
+        remedy,
+        evidence.carried_forward if is_trend_quoted else np.nan,
+        evidence.similar,
+        evidence.away_from_date,
+        (evidence.detectable(1), evidence.detectable(-1)),
+        amount,
+        count,
+        caveat,
+        further,
     )
-
-
-def no_verdict(words: Words, reason: str) -> Verdict:
-    """For data that give no estimate at all."""
-    said = f"{reason[0].upper()}{reason[1:]}"
-    sentence = f"{_question(words)} {said} {checks.NOTHING_DETECTABLE}"
-    check = Check("Enough data", False, None, said)
-    return Verdict("unclear", np.nan, np.nan, np.nan, np.nan, words.unit, sentence, (check,))
-
-
-def _effect(evidence: Evidence, words: Words) -> list[str]:
-    names, estimate = words.names, evidence.change.estimate
-    said = [
-        f"After {names.policy}, {words.outcome} on {names.treated} {evidence.direction} by "
-        f"{words.size(estimate)} against {names.control}, {_compared(evidence, words)} "
-        f"({_interval(evidence, words)})."
+    shared = [
+        checks.earlier_trend(evidence, words, large),
+        checks.placebo_maps(evidence),
+        checks.one_place_decides(evidence, words, projects, large),
+        checks.enough_data(evidence, words),
+        *([checks.similar_land(evidence, words, large)] if evidence.similar else []),
+        checks.timing(evidence, words),
     ]
-    if evidence.has_notable_trend:
-        carried = words.signed(evidence.carried_forward)
-        said.append(f"Had an earlier trend gone on, it alone would give {carried}.")
-    return said
-
-
-def _doubt(evidence: Evidence, words: Words) -> list[str]:
-    names, estimate = words.names, evidence.change.estimate
-    against = f"Against {names.control}, {_compared(evidence, words)},"
-    if not np.isfinite(estimate):
-        seen = f"{against} there is too little to give an estimate."
-    elif not evidence.has_enough_data:
-        seen = (
-            f"{against} the change is {words.signed(estimate)}, but there are too few "
-            f"{words.area}s or earlier periods to test it."
-        )
-    else:
-        seen = (
-            f"{against} the change is {words.signed(estimate)} ({_interval(evidence, words)}), "
-            f"{_reason(evidence, words)}."
-        )
-    return [_question(words), seen, checks.detectable(evidence, words)]
-
-
-def _question(words: Words) -> str:
-    names = words.names
-    return (
-        f"The data cannot tell whether {names.policy} changed {words.outcome} on {names.treated}."
+    return conclude(
+        summary,
+        words,
+        [*shared, *own_checks],
+        tested * evidence.change.std_error,
+        round(evidence.places.counts.sum()),
+        evidence.placebo_estimates.tolist(),
     )
 
 
-def _reason(evidence: Evidence, words: Words) -> str:
-    if not evidence.p_value < evidence.settings.size:
-        return "which chance could give"
-    carried = words.signed(evidence.carried_forward)
-    return f"but the trend before the policy would by itself give {carried}"
+def no_verdict(
+    words: Words, cause: str, remedy: str = "Check the policy's date, and widen `window`."
+) -> Verdict:
+    """For data that give no estimate at all. `cause` is a clause that can follow "because"."""
+    cause = cause.removesuffix(".")
+    summary = Summary(
+        "unclear", np.nan, (np.nan, np.nan), np.nan, np.nan, "", "", cause=cause, remedy=remedy
+    )
+    message = f"{cause[0].upper()}{cause[1:]}. {remedy}"
+    return conclude(summary, words, [checks.ENOUGH_DATA.found(False, None, message)])
 
 
 def _compared(evidence: Evidence, words: Words) -> str:
+    places, dates, skip = evidence.places, evidence.given.cohorts, evidence.settings.skip
+    if len(dates) == 1:
+        (start,) = places.cohorts
+        return f"comparing {words.span(places.onsets[start], -1)} with {words.span(0, start - 1)}"
+    said = f"over {words.span(0, -1)}, with starts from {words.span(dates[0], dates[-1])}"
+    if any(skip):
+        said += f", leaving out {skip.before} period(s) before each start and {skip.after} from it"
+    return said
+
+
+def _counted(evidence: Evidence, words: Words) -> str:
+    areas = f"{evidence.areas[0]:,} treated {words.area}{'s' * (evidence.areas[0] != 1)}"
+    if not words.rows:
+        return areas
     places = evidence.places
-    first, last = places.start[places.ever].min(), places.start[places.ever].max()
-    if first == last:
-        return f"comparing {words.span(first, -1)} with {words.span(0, first - 1)}"
-    return f"over {words.span(0, -1)}, with starts from {words.span(first, last)}"
-
-
-def _interval(evidence: Evidence, words: Words) -> str:
-    low, high = map(words.signed, evidence.interval)
-    return f"{100 * evidence.settings.level:g}% interval {low} to {high}"
+    before, after = (
+        places.counts[cells & places.ever[:, None]].sum()
+        for cells in (places.untreated, places.treated)
+    )
+    return f"{before:,.0f} {words.rows} before the policy and {after:,.0f} after it in {areas}"

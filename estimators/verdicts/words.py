@@ -30,6 +30,21 @@ class Words:
     area: str = "area"
     """What errors are clustered by."""
     if_too_few: str = "Use smaller areas."
+    on: str = "on"
+    """What comes before the treated side's name: "on" for land, and "in" for places."""
+    rows: str = ""
+    """What a row is, in the plural, if a reader would want them counted: "permits"."""
+    if_imprecise: str = (
+        "Add periods by widening `window`, or add treated or control places. Until then, quote the "
+        "range and not the estimate."
+    )
+    """The next step when the interval holds both zero and a large effect."""
+    if_timing: str = "it seems to be a passing change around that date"
+    """What it means when the change rests on the periods next to the date."""
+
+    @property
+    def subject(self) -> str:
+        return f"{self.outcome} {self.on} {self.names.treated}"
 
     @property
     def unit(self) -> str:
@@ -45,6 +60,22 @@ class Words:
 
     def signed(self, estimate: float) -> str:
         return ("\u2212" if estimate < 0 else "+") + self.size(estimate)
+
+    def is_quotable(self, bound: float) -> bool:
+        """A bound past tenfold varies so much with the seed that its figure would mislead."""
+        return not self.is_proportional or bool(abs(bound) <= np.log(10))
+
+    def range(self, interval: tuple[float, float]) -> str:
+        """Such as "-20% to +45%"."""
+        return " to ".join(dict.fromkeys(map(self._bound, interval)))
+
+    def interval(self, interval: tuple[float, float], level: float) -> str:
+        return f"{100 * level:g}% interval {self.range(interval)}"
+
+    def _bound(self, end: float) -> str:
+        if self.is_quotable(end):
+            return self.signed(end)
+        return "a more than tenfold rise" if end > 0 else "a fall of over nine tenths"
 
     def span(self, first: int, last: int) -> str:
         return " to ".join(dict.fromkeys([self.periods[first], self.periods[last]]))

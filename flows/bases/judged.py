@@ -6,13 +6,20 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from estimators.verdicts.evidence import VerdictSettings
+from estimators.verdicts.evidence import Skip, VerdictSettings
 from estimators.verdicts.words import Names
 from flows.graph.analysis import Analysis
 from flows.graph.plan import Plan
 from storage.common.errors import InputError, listing
 from storage.common.notes import Note
-from storage.common.settings import Level
+from storage.common.settings import Level, Settings
+
+
+class SkippedPeriods(Settings):
+    """How many periods the verdict leaves out before the policy's first, and from it on."""
+
+    before: int = Field(0, ge=0, le=10_000)
+    after: int = Field(0, ge=0, le=10_000)
 
 
 class Judged(Analysis):
@@ -21,10 +28,13 @@ class Judged(Analysis):
     level: Level = 0.95
     placebos: int = Field(VerdictSettings.placebos, ge=19, le=99_999)
     seed: int = Field(0, ge=0)
+    large: float | None = Field(None, gt=0)
+    skip: SkippedPeriods = Field(default_factory=SkippedPeriods)
 
     @property
     def verdict_settings(self) -> VerdictSettings:
-        return VerdictSettings(self.level, self.placebos, self.seed)
+        skip = Skip(self.skip.before, self.skip.after)
+        return VerdictSettings(self.level, self.placebos, self.seed, self.large, skip)
 
     @property
     def names(self) -> Names:

@@ -1,9 +1,7 @@
 """What the sections that end in a verdict share."""
 
-import re
 import textwrap
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -11,14 +9,12 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from reports.kit import charts
 from reports.kit.blocks import Block, Figure
 from reports.kit.stored import Stored
-from reports.kit.words import continued
 
 AREA_INTERVALS = (
     "These intervals take areas to be independent. Neighboring areas rise and fall together, so "
     "they are too narrow to show an effect: the verdict is the test."
 )
 NOT_THE_FINDING = f"None of this is the finding. {AREA_INTERVALS}"
-_QUALIFYING = ("But ", "Had ")
 _PLACEBOS = {
     "map": "The change on the real map, and on {:,} similar maps drawn elsewhere. The test sets "
     "each against its own error, so a large change on a noisy map counts for less.",
@@ -34,22 +30,14 @@ def finding(stored: Stored) -> str:
 
 
 def answer(stored: Stored) -> str:
-    """The verdict in one sentence: a claim with all that qualifies it, or a doubt's reason."""
-    first, *rest = _sentences(stored)
-    if rest and stored.verdict is not None and stored.verdict.verdict == "unclear":
-        return f"The data cannot tell: {continued(rest[0])}"
-    doubts = [said.partition(":")[0] for said in rest if said.startswith(_QUALIFYING)]
-    return "; ".join(said.removesuffix(".") for said in [first, *map(continued, doubts)]) + "."
-
-
-def _sentences(stored: Stored) -> list[str]:
-    """A stop in a title, as in "St. Paul", ends none."""
-    text = masked = finding(stored)
-    for key, title in stored.settings.items():
-        if key.endswith("title") and title:
-            masked = masked.replace(title, title.replace(".", "x"))
-    starts = [0, *(stop.end() for stop in re.finditer(r"(?<!\bSt)\. (?=[A-Z])", masked)), len(text)]
-    return [text[start:end].strip() for start, end in pairwise(starts)]
+    """At most two plain sentences. Older results have only the full text."""
+    if (
+        stored.verdict is not None
+        and isinstance(short := stored.verdict.get("answer"), str)
+        and short
+    ):
+        return short
+    return finding(stored)
 
 
 def policy(stored: Stored) -> str:

@@ -45,6 +45,36 @@ VERDICTS = Table(
         Column("p_value", "DOUBLE", "Against no change. A verdict must also pass its other rules."),
         Column("unit", "VARCHAR", "What the estimate measures."),
         Column("sentence", "VARCHAR", "The finding, in words that can be quoted."),
+        Column(
+            "reason",
+            "VARCHAR",
+            "Why the verdict is unclear: no_large_effect, too_little_data, earlier_trend, "
+            "chosen_land or timing.",
+        ),
+        Column("count_verdict", "VARCHAR", "The verdict on the number of permits that add homes."),
+        Column("answer", "VARCHAR", "At most two plain sentences: finding, and then support."),
+        Column("next_step", "VARCHAR", "What to do about an unclear verdict or a failed check."),
+        Column("finding", "VARCHAR", "The answer's first sentence, which says what is known."),
+        Column("support", "VARCHAR", "Its second, which says why, or how much that is."),
+        Column("caveat", "VARCHAR", "A clause that must be quoted with a claim."),
+        Column("policy_title", "VARCHAR", "What the answer calls the policy."),
+        Column("treated_title", "VARCHAR", "What it calls the treated side."),
+        Column("control_title", "VARCHAR", "What it calls the control side."),
+        Column("outcome_title", "VARCHAR", "What it calls the outcome."),
+        Column("compared", "VARCHAR", "The periods that were compared, as a phrase."),
+        Column("counted", "VARCHAR", "What the estimate rests on, as a phrase."),
+        Column("is_proportional", "BOOLEAN", "Whether the estimates are proportional changes."),
+        Column("large", "DOUBLE", "The rise that counts as large, in the estimate's unit."),
+        Column("amount", "DOUBLE", "The estimate in homes or money. Quote it only with a claim."),
+        Column("amount_low", "DOUBLE", "The same for ci_low."),
+        Column("amount_high", "DOUBLE", "The same for ci_high."),
+        Column("amount_unit", "VARCHAR", "What the amounts count, or their currency."),
+        Column("trend_estimate", "DOUBLE", "What an earlier trend alone gives, if that matters."),
+        Column("similar_estimate", "DOUBLE", "The change against land with a similar history."),
+        Column("timing_estimate", "DOUBLE", "The change without the periods next to the date."),
+        Column("count_estimate", "DOUBLE", "The proportional change in the number of permits."),
+        Column("detectable_rise", "DOUBLE", "The least lasting rise that would usually be found."),
+        Column("detectable_fall", "DOUBLE", "The least such fall, as a negative number."),
     ),
 )
 CHECKS = Table(
@@ -53,11 +83,17 @@ CHECKS = Table(
     "The checks behind each verdict.",
     (
         Column("check", "VARCHAR", "Its name."),
-        Column("passed", "BOOLEAN", "NULL if it could not be run."),
+        Column("passed", "BOOLEAN", "NULL if it could not be run, or bear on the verdict."),
         Column(
             "value", "DOUBLE", "Its figure; the manual says which, under verdicts or the method."
         ),
         Column("message", "VARCHAR", "What it found."),
+        Column("statement", "VARCHAR", "Its result in one plain sentence."),
+        Column(
+            "is_warning",
+            "BOOLEAN",
+            "Whether it failed, for some other cause than that chance could give the result.",
+        ),
     ),
 )
 FORECASTS = Table(

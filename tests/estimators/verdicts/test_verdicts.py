@@ -173,8 +173,10 @@ def test_the_interval_holds_the_changes_that_the_test_does_not_reject():
 
     def p_value(change):
         shifted = replace(evidence.change, estimate=evidence.change.estimate - change)
-        estimates = np.append(shifted.estimate, evidence.placebo_estimates)
-        return replace(evidence, change=shifted, estimates=estimates).p_value
+        other = replace(evidence)
+        vars(other).update(change=shifted, errors=evidence.errors)
+        vars(other)["estimates"] = np.append(shifted.estimate, evidence.placebo_estimates)
+        return other.p_value
 
     low, high = evidence.interval
     assert max(p_value(low - 1e-6), p_value(high + 1e-6)) < 0.05
@@ -273,7 +275,7 @@ def test_a_planted_change_in_prices_is_found(effect, word):
     assert verdict.verdict == word
     assert verdict.estimate == pytest.approx(effect, abs=0.02)
     assert "on the median treated sale of £" in verdict.sentence
-    assert all(each.passed for each in verdict.checks)
+    assert not any(each.is_warning for each in verdict.checks)
 
 
 def test_the_price_estimate_is_that_of_a_regression_on_the_untreated_sales():
