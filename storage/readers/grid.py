@@ -1,6 +1,5 @@
 """Rows of cells as people lay them out: titles above the header, totals below, or a matrix."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
@@ -10,6 +9,7 @@ import pyarrow as pa
 from storage.common import limits
 from storage.common.errors import InputError
 from storage.common.notes import Note
+from storage.readers.footer import without_footer
 from storage.readers.header import Block, Row, find_header, head_size, span
 from storage.readers.sheet import PROBLEM, Sheet, column_names, renamed, store_batches, without_rows
 from storage.readers.text.quoting import Malformed
@@ -17,15 +17,7 @@ from storage.sources.source import Matrix, Source
 from storage.warehouse import Warehouse
 from storage.warehouse.engine import literal, quote
 
-_FOOT_ROWS = 30
 _BATCH_CELLS = 1_000_000
-_TOTAL = re.compile(
-    r"((grand|overall|sub)[ -]?)?(totals?|sum|summe|gesamt|insgesamt|totaal|totale)\b.{0,30}",
-    re.IGNORECASE,
-)
-_NOTE_MARK = re.compile(
-    r"\d{1,2}[.)]|\(\w{1,2}\)|\*+|(?i:notes?|sources?|symbols?)\s*:.*", re.DOTALL
-)
 
 
 def read_rows(
@@ -43,9 +35,8 @@ def read_rows(
         return Sheet(table, notes=header.notes)
     schema = pa.schema((name, pa.string()) for name in (*column_names(labels), PROBLEM))
     table = store_batches(db, schema, _batches(body, len(labels), schema), source.missing)
-    return only_data(
-        db, Sheet(table, notes=header.notes, renamed=renamed(labels)), head[: header.end]
-    )
+    sheet = Sheet(table, notes=header.notes, renamed=renamed(labels))
+    return only_data(db, sheet, head[: header.end], end_is_given=source.last_row is not None)
 
 
 def _batches(rows: Iterator[Row], width: int, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
@@ -88,7 +79,7 @@ def _store_matrix(
     return store_batches(db, schema, batches(), ())
 
 
-def only_data(db: Warehouse, sheet: Sheet, top: Sequence[Row]) -> Sheet:
+def only_data(db: Warehouse, sheet: Sheet, top: Sequence[Row], end_is_given: bool = False) -> Sheet:
     """A sheet without its foot, or the repeats of its top that pages and joined files leave."""
     types = db.columns(sheet.table)
     repeats = []
@@ -101,38 +92,4 @@ def only_data(db: Warehouse, sheet: Sheet, top: Sequence[Row]) -> Sheet:
     if count:
         note = Note(f"Left out {count:,} row(s) that repeat the header.", "info")
         sheet = replace(sheet, footer_rows=count, notes=(*sheet.notes, note))
-    return _without_footer(db, sheet)
-
-
-def _without_footer(db: Warehouse, sheet: Sheet) -> Sheet:
-    last = db.value(f"SELECT count(*) FROM {sheet.table}")
-    tail = db.rows(
-        f"SELECT * EXCLUDE ({PROBLEM}) FROM {sheet.table} WHERE rowid >= ? ORDER BY rowid DESC",
-        max(last - _FOOT_ROWS, 1),
-    )
-    footer = []
-    for row in tail:
-        cells = [str(cell) for cell in row if cell is not None]
-        is_total = cells and _TOTAL.fullmatch(cells[0]) and _only_figures(cells[1:])
-        if not (is_total or _is_footnote(row, cells)):
-            break
-        footer.append(cells[0])
-    if not footer:
-        return sheet
-    db.con.execute(f"DELETE FROM {sheet.table} WHERE rowid >= ?", [last - len(footer)])
-    note = Note(f"Left out {len(footer)} row(s) at the foot, from '{footer[-1][:60]}'.", "info")
-    return replace(sheet, footer_rows=sheet.footer_rows + len(footer), notes=(*sheet.notes, note))
-
-
-def _is_footnote(row: Sequence[object], cells: Sequence[str]) -> bool:
-    """Whether a row is a phrase alone, or one beside a mark such as "1." or "Note:"."""
-    if not row[0] or len(cells) > 2 or len(row) <= len(cells) + 1:
-        return False
-    if _NOTE_MARK.fullmatch(cells[0]):
-        return " " in "".join(cells) or cells[0].endswith(":")
-    return len(cells) == 1 and " " in cells[0]
-
-
-def _only_figures(cells: Sequence[str]) -> bool:
-    """Whether cells could be sums, which tells a totals row from a firm called Total."""
-    return not any(re.search(r"[^\W\d_]{4}|\d[-/]\d", cell) for cell in cells if cell[:1] != "#")
+    return without_footer(db, sheet, end_is_given)

@@ -1,5 +1,6 @@
 """Finding a table's header among its first rows, and the names that it gives."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,9 @@ from storage.sources.source import Source
 Row = Sequence[str]
 
 HEAD_ROWS = 100
+
+_YEAR = re.compile(r"(FY ?)?(19|20)\d\d([-/]\d\d(\d\d)?)?\D{0,3}")
+"""A year or a span of two, perhaps with a flag as in 2020-21R. These often head columns."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,8 @@ def find_header(head: Sequence[Row], source: Source, merged: Sequence[Block] = (
     if source.header_row == 0:
         return Header([f"column{n}" for n in range(1, max(map(len, head)) + 1)], end=0)
     if (rows := source.header_rows) is None:
-        start = _likeliest(head, source)
+        start = _by_names(head, source)
+        start = _by_layout(head, merged) if start is None else start
         ends = [block.rows.stop for block in merged if start in block.rows]
         rows = range(start, min(max([start + 1, *ends]), len(head)))
     if rows.stop > len(head):
@@ -56,31 +61,108 @@ def find_header(head: Sequence[Row], source: Source, merged: Sequence[Block] = (
     labels = head[rows.start]
     if sum(1 for row in rows if span(head[row])) > 1:
         labels = _joined(head, rows, merged)
-    return Header(labels, rows.stop, _title_notes(head[: rows.start]))
+    return Header(labels, rows.stop, tuple(_notes(head, rows, source)))
 
 
-def _likeliest(head: Sequence[Row], source: Source) -> int:
-    """The first row to name the most columns that the study expects.
+def _by_names(head: Sequence[Row], source: Source) -> int | None:
+    """The first row to name the most columns that the study expects, if it names two.
 
-    Failing that, it is the first that reaches as far as the data do.
+    Data can hold such names too, as a status of Completed and flags of X and Y do. So a row is
+    passed over if it has more figures than an earlier row that is about as full.
     """
     expected = {name_key(header) for header in source.columns.values() if isinstance(header, str)}
     expected |= set(source.standard.by_name)
     named = [len(expected & {name_key(cell) for cell in row}) for row in head]
-    if max(named) >= 2:
-        return named.index(max(named))
-    spans = [span(row) for row in head]
-    filled = sorted(filter(None, spans))
-    usual = median_low(filled[len(filled) // 2 :])
-    return next(index for index, reach in enumerate(spans) if reach >= usual)
+    if max(named) < 2:
+        return None
+    sizes = [_count_filled(row) for row in head]
+    figures = [_count_figures([c for c in row if name_key(c) not in expected]) for row in head]
+    for at in range(len(head)):
+        if any(sizes[up] >= sizes[at] - 1 and figures[up] < figures[at] for up in range(at)):
+            named[at] = 0
+    return named.index(max(named)) if max(named) >= 2 else None
 
 
-def _title_notes(titles: Sequence[Row]) -> tuple[Note, ...]:
-    texts = [" ".join(row).strip() for row in titles if span(row)]
-    if not texts:
-        return ()
-    message = f"Skipped {len(texts)} title row(s), from '{texts[0][:60]}'; see `header_row`."
-    return (Note(message, "info"),)
+def _by_layout(head: Sequence[Row], merged: Sequence[Block]) -> int:
+    """The first row that reaches as far as the data do, and is no mere caption.
+
+    If that row is data itself, the header is the row of words above, which lacks its last labels.
+    """
+    reach, size = _usual(list(map(span, head))), _usual(list(map(_count_filled, head)))
+
+    def is_caption(at: int) -> bool:
+        """A cell or two over a wide table, such as its unit at the far right."""
+        is_tier = any(block.rows.start == at and len(block.rows) > 1 for block in merged)
+        return _count_filled(head[at]) < min(3, size / 2) and not is_tier
+
+    reaching = [at for at, row in enumerate(head) if span(row) >= reach]
+    start = next((at for at in reaching if not is_caption(at)), reaching[0])
+    above = next((at for at in reversed(range(start)) if span(head[at])), None)
+    if above is None or not _looks_like_data(head, start):
+        return start
+    is_header = span(head[above]) > max(1, reach / 2) and not _count_figures(head[above])
+    return above if is_header else start
+
+
+def _usual(sizes: Sequence[int]) -> int:
+    """The size of a typical row of data, which titles and sparse rows do not drag down."""
+    filled = sorted(filter(None, sizes))
+    return median_low(filled[len(filled) // 2 :])
+
+
+def _count_filled(row: Row) -> int:
+    return sum(1 for cell in row if cell.strip())
+
+
+def _count_figures(row: Row) -> int:
+    return sum(1 for cell in row if _form(cell) in ("number", "date"))
+
+
+def _form(cell: str) -> str | None:
+    """What a cell looks like: a word, a year, a date or a number. None if it is blank."""
+    if not (cell := cell.strip()):
+        return None
+    if sum(map(str.isdigit, cell)) <= sum(map(str.isalpha, cell)):
+        return "word"
+    if _YEAR.fullmatch(cell):
+        return "year"
+    return "date" if re.search(r"\w[-/:]\d|\d[QM]\d", cell) else "number"
+
+
+def _looks_like_data(head: Sequence[Row], at: int) -> bool:
+    """Whether a row has figures, and each cell has the form of some cell further down."""
+    below = [row for row in head[at + 1 :] if span(row)][:10]
+    if not (below and _count_figures(head[at])):
+        return False
+    for column, cell in enumerate(head[at]):
+        forms = {_form(row[column]) for row in below if column < len(row)} - {None}
+        if forms and _form(cell) not in {*forms, None}:
+            return False
+    return True
+
+
+def _notes(head: Sequence[Row], rows: range, source: Source) -> Iterator[Note]:
+    """What was skipped above the header, as a warning if a guess may have cost rows of data."""
+    is_guess = source.header_rows is None
+    if titles := [row for row in head[: rows.start] if span(row)]:
+        width = span(head[rows.start])
+        wide = [row for row in titles if is_guess and _count_filled(row) > max(1, width / 2)]
+        shown = " ".join((wide or titles)[0]).strip()[:60]
+        if wide:
+            yield Note(
+                f"Row {rows.start + 1} was taken for the header, and {len(titles)} row(s) above "
+                f"it were skipped as titles, but '{shown}' could be the header or data. Set "
+                "`header_row` to the right row."
+            )
+        else:
+            yield Note(
+                f"Skipped {len(titles)} title row(s), from '{shown}'; see `header_row`.", "info"
+            )
+    if is_guess and not source.matrix and _looks_like_data(head, rows.start):
+        yield Note(
+            f"Row {rows.start + 1} was taken for the header, but it looks like the data below it. "
+            "Set `header_row` to the right row, or to 0 if the file has no header."
+        )
 
 
 def _joined(head: Sequence[Row], rows: range, merged: Sequence[Block]) -> list[str]:

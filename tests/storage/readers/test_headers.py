@@ -57,3 +57,56 @@ def test_data_census_gov(load):
     assert load.rows("\n".join(lines)) == rows
     assert "2 open-ended" in load.notes
     assert load.rows("NAME,B19013_001E\nArea Name,Estimate!!Median\nT,5\n") == [("T", 5)]
+
+
+@pytest.mark.parametrize("flagged", [0, 2])
+def test_flags_that_spell_standard_names_are_not_a_header(load, flagged):
+    rows = [f'2019-05-0{n + 1},Open,N,,"(41.8{n}, -87.6)"' for n in range(4)]
+    rows[flagged] = rows[flagged].replace("Open,N,", "Completed,Y,X")
+    table = load("\n".join(["date,Status,ADU,Demolition,geometry", *rows]), kind="permits")
+    assert (len(table), table.Status[flagged]) == (4, "Completed")
+
+
+def test_a_caption_at_the_far_right_is_not_the_header(load):
+    text = "Net additions,,,\n,,,Dwellings\n,Code,2019-20,2020-21R\nElm,E1,5,6\nFir,E2,7,8\n"
+    assert list(load(text)) == ["column_1", "Code", "2019-20", "2020-21R"]
+    assert not load.warnings
+
+
+def test_a_header_that_is_too_short_is_not_skipped_as_a_title(load):
+    with pytest.raises(InputError, match="more cells than the header"):
+        load("tract,name,rent\n101,Alder,900,x\n102,Birch,950,y\n")
+    load("town,county,state\nAlder,Kent,RI,x\nBirch,Kent,RI,y\n")
+    assert "'town county state' could be the header or data" in load.warnings
+
+
+def test_a_first_row_of_data_is_not_silently_made_the_header(load):
+    load("Alder,2019-01-05,900\nBirch,2019-02-06,950\n")
+    assert "or to 0 if the file has no header" in load.warnings
+    load("town,2019-01-31,2019-02-28\nAlder,900,910\nBirch,950,960\n")
+    assert not load.warnings
+
+
+TOWNS = "town,adopted,units\nAlder,2019,4\nBirch,2020,5\n"
+
+
+@pytest.mark.parametrize("last", ["North Elm,,", "Sum Valley,2021,7"])
+def test_a_last_row_that_could_be_data_gets_a_warning_and_can_be_kept(load, last):
+    text = f"{TOWNS}{last}\nSource: the council\n"
+    assert len(load(text)) == 2
+    assert f"'{last.partition(',')[0]}' could be data" in load.warnings
+    assert (len(load(text, last_row=9999)), load.warnings) == (3, "")
+
+
+@pytest.mark.parametrize(
+    "foot",
+    [
+        "Total,,10",
+        "Total of both towns,,9",
+        "* Provisional figures",
+        "Notes:\nSee below",
+        "These figures were revised after the council's audit of 2021.",
+    ],
+)
+def test_a_plain_footer_gets_no_warning(load, foot):
+    assert (len(load(f"{TOWNS}{foot}\n")), load.warnings) == (2, "")
