@@ -61,6 +61,15 @@ class Tab:
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
 
+    def mouse(self, kind, x, y, **options):
+        self.call("Input.dispatchMouseEvent", type=f"mouse{kind}", x=x, y=y, **options)
+
+    def enter(self, selector, text):
+        """Type in place of what a box holds, and press Enter."""
+        self.evaluate(f"(box => (box.focus(), box.select()))(document.querySelector({selector!r}))")
+        self.call("Input.insertText", text=text)
+        self.call("Input.dispatchKeyEvent", type="keyDown", key="Enter", text="\r")
+
     def seen(self, method):
         """The parameters of each such event since the page was opened."""
         return [event["params"] for event in self.events if event.get("method") == method]

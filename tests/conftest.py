@@ -5,6 +5,7 @@ import duckdb
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.browser import CHROMIUM, chromium
 from tests.support import DATA, Project
 from tests.town import write_town
 
@@ -66,6 +67,14 @@ def _own_prefect_home(tmp_path_factory):
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
     os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
     os.environ["DO_NOT_TRACK"] = "1"
+
+
+@pytest.fixture(scope="module")
+def tab(tmp_path_factory):
+    if CHROMIUM is None:
+        pytest.skip("chromium is not on PATH")
+    with chromium(tmp_path_factory.mktemp("profile")) as tab:
+        yield tab
 
 
 @pytest.fixture

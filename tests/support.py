@@ -91,10 +91,10 @@ class Project:
         return "\n".join(message for (message,) in self.rows("SELECT message FROM meta.notes"))
 
     def report(self):
-        """The report's HTML without its images, having checked that every section was drawn."""
+        """The report's HTML less images and scripts, having checked that each section was drawn."""
         page = lotline.report(self.study).read_text(encoding="utf-8")
         assert "could not be drawn" not in page
-        return re.sub(r'src="data:[^"]*"', "", page)
+        return re.sub(r'(?s)src="data:[^"]*"|<script(>\s*/[*/]| type=).*?</script>', "", page)
 
     def cli(self, *arguments, **options):
         command = [sys.executable, "-m", "lotline", *map(str, arguments)]

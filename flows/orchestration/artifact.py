@@ -10,7 +10,7 @@ from prefect.artifacts import create_markdown_artifact
 
 from flows.run.outcome import Refresh, RefreshError
 from flows.study.file import StudyFile
-from sql.views import declared_views
+from sql.views import view_query
 from storage.common.errors import LotlineError
 from storage.common.prose import number
 from storage.warehouse.meta import REJECTS, SOURCES
@@ -55,11 +55,9 @@ def _blocks(outcome: Refresh | LotlineError) -> Iterator[str]:
 
 
 def _queries() -> dict[str, str]:
-    # The view's query, since a user may have taken its name.
-    (headlines,) = (view.query for view in declared_views() if view.name == "headlines")
     return {
         "Headline estimates": "SELECT analysis, spec, term, period, step, estimate, ci_low, "
-        f"ci_high, warnings, stale FROM ({headlines})",
+        f"ci_high, warnings, stale FROM ({view_query('headlines')})",
         "Rows": "SELECT source, rows_read, loaded, filtered, rejected "
         f"FROM {SOURCES.path} ORDER BY source",
         "Rejects": "SELECT source, reason, count(*) AS rows "

@@ -29,16 +29,29 @@ import base64
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import matplotlib.figure
 import pandas as pd
 
 from reports.kit import images
 from reports.kit.words import SHARED, Words
+from storage.common.presentation import StreetMap
 from storage.common.prose import number, probability
 
 Format = Callable[[float], str]
+
+
+@dataclass(frozen=True)
+class Zoomable:
+    """What the page needs to put a map that zooms in place of a picture."""
+
+    document: Mapping[str, Any]
+    aspect: float
+    key_title: str
+    key: Sequence[tuple[str, str]]
+    """The label and colour of each entry in its legend."""
+    streets: StreetMap
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +60,22 @@ class Figure:
     caption: str
     png: bytes
     drawing: matplotlib.figure.Figure
+    data: pd.DataFrame | None = None
+    """What it draws, in columns that are named for the reader."""
+    zoomable: Callable[[], Zoomable | None] | None = None
+    """Makes the same map for zooming, which only the page has a use for."""
     kind: ClassVar[str] = "figure"
 
     @classmethod
-    def of(cls, drawn: matplotlib.figure.Figure, caption: str, *, name: str = "") -> "Figure":
-        return cls(_named(name, caption), caption, images.png(drawn), drawn)
+    def of(
+        cls,
+        drawn: matplotlib.figure.Figure,
+        caption: str,
+        *,
+        name: str = "",
+        data: pd.DataFrame | None = None,
+    ) -> "Figure":
+        return cls(_named(name, caption), caption, images.png(drawn), drawn, data)
 
     @property
     def uri(self) -> str:

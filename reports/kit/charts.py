@@ -18,6 +18,8 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = PALETTE = (
 )  # fmt: skip
 PALE, GREY, INK = "#E3E4E6", "#9AA0A6", "#202124"
 TREATED, CONTROL = VERMILION, SKY
+WATER = "#F4F9FC"
+"""Nearly white, so that it cannot be taken for control land."""
 
 STYLE: Any = {
     "axes.axisbelow": True,

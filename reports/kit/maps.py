@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
@@ -18,6 +19,9 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 from numpy.typing import ArrayLike
 
 from reports.kit.charts import INK, PALE, in_full, legend, shortened
+
+LABEL_HEIGHT = 0.035
+"""The room that a landmark's name needs, as a share of the map's width."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,19 @@ def log_choropleth(
         bar.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
         bar.xaxis.set_minor_formatter(NullFormatter())
     return figure
+
+
+def label(figure: Figure, landmarks: pd.DataFrame) -> None:
+    """Mark the landmarks that lie on a map, and name those that have room."""
+    axes = figure.axes[0]
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    rows = landmarks[landmarks.x.between(left, right) & landmarks.y.between(bottom, top)]
+    axes.plot(rows.x, rows.y, "o", color=INK, markersize=1.5, zorder=8)
+    paper = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
+    needed_m = LABEL_HEIGHT * max(right - left, top - bottom)
+    for mark in rows[rows.clearance_m > needed_m].itertuples():
+        text = f" {shortened(mark.name, 20)}"
+        axes.text(mark.x, mark.y, text, size=6.5, va="center", bbox=paper, zorder=7, clip_on=True)
 
 
 def _canvas(frame: ArrayLike) -> tuple[Figure, Axes, float]:

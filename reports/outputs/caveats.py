@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from reports.kit.words import Words
-from sql.views import declared_views
+from sql.views import view_query
 from storage.warehouse import Warehouse
 from storage.warehouse.meta import ANALYSES, NOTES
 
@@ -36,11 +36,10 @@ class Caveat:
 
 def caveats(db: Warehouse) -> list[Caveat]:
     """Numbered as a reader meets them."""
-    (provenance,) = (view for view in declared_views() if view.name == "provenance")
     found = db.rows(
         f"""
         WITH bearing AS (
-            SELECT analysis, step FROM ({provenance.query}) WHERE is_current
+            SELECT analysis, step FROM ({view_query("provenance")}) WHERE is_current
             UNION SELECT analysis, 'analysis.' || analysis FROM {ANALYSES.path}
         )
         SELECT message, list(step ORDER BY step), list(analysis ORDER BY position)

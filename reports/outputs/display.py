@@ -19,6 +19,8 @@ def templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     found.filters["coded"] = _coded
+    # Bokeh defines an object where it first stands, so keys must keep their order.
+    found.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return found
 
 

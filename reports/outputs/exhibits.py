@@ -47,6 +47,8 @@ class Exhibits:
             caption += _STALE * is_stale
             if isinstance(block, Figure):
                 contents = {"svg": images.svg(block.drawing)}
+                if block.data is not None:
+                    contents["csv"] = _csv(block.data)
             else:
                 tex = latex.table(block, caption, stem)
                 contents = {"csv": _csv(block.frame), "tex": tex.encode()}

@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 
 from estimators.prices.design import is_log, is_per_area
-from reports.kit import charts, maps
+from reports.kit import atlas, charts
 from reports.kit.blocks import Block, Figure, Section
 from reports.kit.stored import Stored
 from reports.kit.words import listed
@@ -93,7 +93,8 @@ def _blocks(stored: Stored, areas: pd.DataFrame) -> Iterator[Block]:
     areas = areas[shapely.covers(frame, areas.geometry)]
     caption = "The price of the mean dwelling in the mean period."
     caption += " Grey areas have no price." if areas.price.hasnans else ""
-    yield Figure.of(maps.choropleth(areas.geometry, areas.price, unit), caption, name="map")
+    places = areas[["area", "geometry", "price"]].rename(columns={"price": unit})
+    yield atlas.main_map(stored, places, caption, shading=atlas.Shading(unit))
 
     frequency, path = stored.settings["frequency"], stored.rows("price_index")
     if len(path) > 1:

@@ -9,13 +9,18 @@ import shapely
 
 from estimators.periods import Calendar
 from estimators.permits.context import outside_core
-from reports.kit import charts, maps
+from reports.kit import atlas, charts, maps
 from reports.kit.blocks import Block, Figure
 from reports.kit.stored import Stored
 from reports.kit.words import plain
 from storage.common.prose import percent
 
 _MOST_COLOURS = 8
+_PACES = {
+    f"{side}_{when}": f"{side.capitalize()} land, a period {when}"
+    for side in ("treated", "control")
+    for when in ("before", "after")
+}
 
 
 def pieces(stored: Stored, areas: pd.Series) -> pd.DataFrame | None:
@@ -44,7 +49,8 @@ def sides_map(stored: Stored) -> Iterator[Block]:
     caption = f"Treated and control land in the {len(areas):,} areas."
     if (share := stored.one("share_upzoned")) is not None:
         caption += f" {percent(share.estimate)} of the parcel land compared is treated."
-    yield Figure.of(maps.layered(layers, _built_on(stored)), caption, name="map")
+    places = stored.table("area_permits").rename(columns=_PACES)
+    yield atlas.main_map(stored, places, caption, layers=layers, frame=_built_on(stored))
 
 
 def group_map(stored: Stored) -> Iterator[Block]:

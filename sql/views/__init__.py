@@ -34,6 +34,12 @@ def declared_views() -> Iterator[View]:
             yield View(file.name.removesuffix(".sql"), comment, needs, columns, query)
 
 
+def view_query(name: str) -> str:
+    """For Lotline's own use in place of the view, whose name a user may have taken."""
+    (query,) = (view.query for view in declared_views() if view.name == name)
+    return query
+
+
 def create_views(db: Warehouse) -> None:
     """Create the views whose tables exist, leaving any name that a user has taken."""
     tables = db.own_tables()

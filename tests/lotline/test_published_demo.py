@@ -11,7 +11,6 @@ import lotline
 from flows.graph.analysis import find_method, method_names
 from sql.views import declared_views
 from tests import surface
-from tests.browser import CHROMIUM, chromium
 from tests.support import ROOT, Project
 
 RECIPES = re.findall(r"```sql\n(.*?)```", (ROOT / "docs" / "sql.md").read_text(), re.DOTALL)
@@ -142,14 +141,6 @@ def test_the_report_is_small_and_every_figure_is_exported(demo):
     assert listed.str.endswith(".svg").sum() == page.read_text("utf-8").count("<figure>")
 
 
-@pytest.fixture(scope="module")
-def tab(tmp_path_factory):
-    if CHROMIUM is None:
-        pytest.skip("chromium is not on PATH")
-    with chromium(tmp_path_factory.mktemp("profile")) as tab:
-        yield tab
-
-
 @pytest.mark.parametrize("width", [1280, 360])
 def test_the_report_in_a_browser(demo, tab, width):
     page = demo.folder / "report.html"
@@ -165,7 +156,7 @@ def test_the_report_in_a_browser(demo, tab, width):
 
     assert tab.evaluate("innerWidth") == width
     assert tab.evaluate("document.documentElement.scrollWidth") <= width
-    images = each("img", "[e.naturalWidth, e.clientWidth, e.alt]")
+    images = each(":not(.live) > img", "[e.naturalWidth, e.clientWidth, e.alt]")
     assert len(images) > 20
     assert all(natural > 500 and 300 < shown <= width and alt for natural, shown, alt in images)
 
@@ -177,7 +168,7 @@ def test_the_report_in_a_browser(demo, tab, width):
     assert len(findings) == len(analyses)
     assert [text for text in findings if not re.search(r"\d", text)] == []
     assert not re.search(r"\b(nan|NaN|None)\b(?! of)|<NA>", tab.evaluate("document.body.innerText"))
-    assert all(each("a", "!!document.querySelector(e.hash)"))
+    assert all(each("a:not([rel])", "!!document.querySelector(e.hash)"))
 
     questions, answers = (
         each(f"nav {part}", "e.textContent") for part in (".question a", ".answer")
