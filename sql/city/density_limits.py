@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from sql.core import engine
@@ -16,21 +17,32 @@ class Capacity:
     before: np.ndarray
     after: np.ndarray
     mapped_m2: np.ndarray
+    unknown_m2: np.ndarray
+    """Mapped land for which the old zoning gives no floor-area ratio."""
+    zero_m2: np.ndarray
+    """Mapped land for which it gives a ratio of zero."""
 
 
 def capacity(db: Warehouse, land: str, shapes: np.ndarray) -> Capacity:
-    """Under the old zoning and the new.
+    """The floor area of every use, since a limit covers homes and workplaces together.
 
-    Land that stops being residential keeps its floor area, as a limit covers both uses.
+    Land where the new zoning allows no homes is outside the policy, and keeps its floor area.
     """
     pieces = engine.fetch(db, engine.table(db, land))
-    is_converted = pieces.exclusion.notna() & (pieces.far_after == 0)
-    after = pieces.far_after.mask(is_converted, pieces.far_before)
+    before = pieces.far_before + pieces.other_far_before
+    is_outside = pieces.exclusion.notna() & (pieces.far_after == 0)
+    after = pieces.far_after.mask(is_outside, before)
     shape, piece, shared = _overlaps(shapes, pieces.geometry.to_numpy())
+
+    def total(per_m2: pd.Series) -> np.ndarray:
+        return np.bincount(shape, shared * per_m2.fillna(0).to_numpy(float)[piece], len(shapes))
+
     return Capacity(
-        np.bincount(shape, shared * pieces.far_before.to_numpy()[piece], len(shapes)),
-        np.bincount(shape, shared * after.to_numpy()[piece], len(shapes)),
-        np.bincount(shape, shared, len(shapes)),
+        before=total(before),
+        after=total(after),
+        mapped_m2=np.bincount(shape, shared, len(shapes)),
+        unknown_m2=total(before.isna()),
+        zero_m2=total(before == 0),
     )
 
 

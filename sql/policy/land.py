@@ -96,6 +96,7 @@ def by_overlay(before: pd.DataFrame, after: pd.DataFrame, drop_downzoned: bool) 
             "exclusion": exclusion,
             "far_before": before.far.where(before.residential, 0.0),
             "far_after": after.far.where(after.residential, 0.0),
+            "other_far_before": before.far.mask(before.residential, 0.0),
             "geometry": polygonal(shapely.intersection(old[i], new[j])),
         }
     ).dropna(subset="geometry")

@@ -22,6 +22,12 @@ LAND = Table(
         GEOMETRY,
         Column("origin", "GEOMETRY", "The features that it is near, if it is set by distance."),
         Column("reach_m", "DOUBLE", "Rows are classed by this exact distance from them."),
+        Column(
+            "other_far_before",
+            "DOUBLE",
+            "The old floor-area ratio of land where homes were not allowed, and otherwise 0. NULL "
+            "if the old zoning gives none.",
+        ),
     ),
 )
 

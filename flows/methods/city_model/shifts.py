@@ -12,7 +12,7 @@ from flows.graph.commutes import NumberOrFormula
 from models.city.inversion import Model
 from models.city.places import PlaceIds
 from sql.city import locations as queries
-from sql.city.density_limits import capacity, treated_shares
+from sql.city.density_limits import Capacity, capacity, treated_shares
 from sql.core.engine import strictly
 from storage.common.arrays import Floats, Mask, Shapes
 from storage.common.errors import InputError, listing
@@ -129,4 +129,26 @@ def _zoned(
     if (partly := where & (ratio != 1) & (covered < _MOSTLY)).any():
         message = f"The zoning maps cover only part of {listing(rows.index[partly])}"
         notes.append(Note(f"{message}. The rest of each keeps its share of the limit.", "info"))
-    return 1 + covered * (ratio - 1), notes
+    hidden = _share_without_a_ratio(zoned, rows)
+    if (guessed := where & (ratio != 1) & (hidden > 1 - _MOSTLY)).any():
+        notes.append(
+            Note(
+                "The old zoning gives no floor area to part of "
+                f"{listing(rows.index[guessed])}. That land is taken to hold workplaces, and keeps "
+                "its share of the limit. Give zones without homes their floor-area ratios."
+            )
+        )
+    return 1 + covered * (1 - hidden) * (ratio - 1), notes
+
+
+def _share_without_a_ratio(zoned: Capacity, rows: pd.DataFrame) -> Floats:
+    """The share of each location's floorspace that may stand on land with no floor-area ratio.
+
+    Such land may be a park or a factory. It holds at most its share of the land, and at most the
+    workplaces. A ratio of zero is believed unless it covers most of the location, since tables
+    of rules for housing often give industry a zero.
+    """
+    bare_m2 = zoned.unknown_m2 + zoned.zero_m2 * (zoned.zero_m2 > zoned.mapped_m2 / 2)
+    of_land = (pd.Series(bare_m2, rows.index) / zoned.mapped_m2).fillna(0)
+    of_people = (rows.jobs / (rows.jobs + rows.residents)).fillna(0)
+    return np.asarray(np.minimum(of_land, of_people))

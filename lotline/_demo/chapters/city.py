@@ -20,7 +20,7 @@ POSITION = 50
 
 _SURVEYED, _AT_HOME = 0.3, 0.04
 _BIN_MINUTES, _TOP_BIN = 2, 30
-_FAR = {"house": 0.7, "terrace": 1.35, "apartment": 2.5, "centre": 8, "industry": 0, "park": 0}
+_FAR = {"house": 0.7, "terrace": 1.35, "apartment": 2.5, "centre": 8, "industry": 2.4, "park": 0}
 """What the map's zoning rules come to."""
 
 _BINS = ", ".join(f"{name} = {mean}" for name, mean in commutes.EARNINGS.items())

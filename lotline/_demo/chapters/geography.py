@@ -14,7 +14,7 @@ terrace,11,0.45,yes
 apartment,16,0.5,yes
 centre,30,0.8,yes
 industry,15,0.6,no
-park,,,no
+park,0,0,no
 """
 
 _STUDY = f"""

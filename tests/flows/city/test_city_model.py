@@ -160,6 +160,31 @@ def test_view_and_notes(solved):
     assert led >= {"residential_price_index", "mean_residential_price"}
 
 
+@pytest.mark.parametrize(
+    ("industry", "expected", "warns"),
+    [
+        (1, 1.01, False),
+        (0.5, (0.02 + 0.495) / (0.01 + 0.495), False),
+        # With no ratio, industry holds the jobs' share of the limit: 700 of 800 people.
+        (np.nan, 1 + 1 / 8, True),
+        (0, 1 + 1 / 8, True),
+    ],
+)
+def test_upzoning_a_sliver_of_housing_leaves_the_rest_of_the_limit(
+    project, industry, expected, warns
+):
+    policies = POLICIES.split("[policies.corridor]")[0].split("[sources.old]")[1]
+    scenario = "sensitivity = []\nscenarios.up.limits.policy = 'rezoning'\n"
+    write_city(project, f"{scenario}[sources.old]{policies}residential = \"zone = 'R'\"")
+    zones = {"zone": ["R", "I"], "old_far": [1, industry], "new_far": [2, industry]}
+    zones["wkt"] = strips(np.array([0, 10]), np.array([10, 1000]))
+    pd.DataFrame(zones).to_csv(project.folder / "zones.csv", index=False)
+    project.refresh()
+    ratio = "SELECT floorspace_limit_ratio FROM city_places WHERE spec = 'up' AND area = '01'"
+    assert project.value(ratio) == pytest.approx(expected)
+    assert ("taken to hold workplaces" in project.notes()) == warns
+
+
 def test_ids_that_match_at_one_end_only_are_named(project):
     write_city(project)
     times = pd.read_csv(project.folder / "times.csv")
