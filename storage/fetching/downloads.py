@@ -14,12 +14,15 @@ from typing import TYPE_CHECKING
 from storage.common import limits
 from storage.common.errors import InputError, LotlineError, ReadError
 from storage.fetching.access import Access
-from storage.fetching.replies import last_change
-from storage.fetching.urls import public_label
+from storage.fetching.replies import DeclinedError, last_change
+from storage.fetching.urls import limit_in, public_label
 
 if TYPE_CHECKING:
     from storage.fetching.portals.paging import Pager
     from storage.fetching.session import Reply, Session
+
+_CHECKS = 2
+"""Raised whenever downloads are checked more strictly, so that earlier copies are fetched again."""
 
 log = logging.getLogger("lotline")
 
@@ -34,6 +37,8 @@ class Receipt:
     """The same for a portal: its count and the time of its last change."""
     is_paged: bool = False
     warning: str | None = None
+    limit: int | None = None
+    """The most rows that the address of a plain file asks for."""
 
 
 def download(url: str, cache: Path, access: Access | None = None) -> tuple[Path, Receipt]:
@@ -59,7 +64,7 @@ def download(url: str, cache: Path, access: Access | None = None) -> tuple[Path,
             if receipt is not old:
                 record.unlink(missing_ok=True)
                 draft.replace(copy)
-                record.write_text(json.dumps(asdict(receipt)))
+                record.write_text(json.dumps(asdict(receipt) | {"checks": _CHECKS}))
     except OSError as error:
         raise LotlineError(
             f"{label} could not be saved in {cache} ({error.strerror}). Check the folder's space "
@@ -95,35 +100,36 @@ class _Download:
             return session.get(session.url, self._file, conditions=conditions)
 
     def _file(self, reply: Reply) -> Receipt:
-        from storage.fetching.wholeness import first_page_only, require_whole
+        from storage.fetching.wholeness import is_measured, require_whole
 
         label, headers = self.session.label, reply.headers
         if reply.is_unchanged and self.old:
             return self.old
-        if 'rel="next"' in headers.get("link", ""):
-            raise first_page_only(label)
         self._save(_showing_progress(label, reply.blocks))
-        is_measured = "content-length" in headers or "transfer-encoding" in headers
-        require_whole(self.draft, label, is_measured)
-        if is_measured:
-            return Receipt(_conditions(headers))
+        require_whole(self.draft, label, headers)
+        echoes, limit = self.session.echoes, limit_in(str(self.session.url))
+        echoes.require_absent(self.draft, label)
+        if is_measured(headers):
+            conditions = _conditions(headers).items()
+            kept = {name: value for name, value in conditions if not echoes.are_in(value.encode())}
+            return Receipt(kept, limit=limit)
         # Only the closing of the connection ended it, so it is never taken to be known good.
         if self.old and _is_start_of(self.draft, self.copy):
             raise ReadError(
                 f"{label} seems cut short: it sent only the start of what it sent before. Try "
                 "again later, or pass --force if it has shrunk."
             )
-        return Receipt()
+        return Receipt(limit=limit)
 
     def _pages(self, pager: Pager) -> Receipt:
-        from storage.fetching.portals.paging import OutOfStepError
+        from storage.fetching.portals.paging import FailedError, OutOfStepError
 
-        version = pager.version
+        version = pager.version and self.session.masked(pager.version)
         if version and self.old and self.old.version == version:
             return self.old
         try:
             self._save(pager.blocks())
-        except OutOfStepError:
+        except (OutOfStepError, FailedError, DeclinedError):
             if (other := pager.fallback()) is None:
                 raise
             self._save((pager := other).blocks())
@@ -132,7 +138,7 @@ class _Download:
     def _save(self, blocks: Iterable[bytes]) -> None:
         label = self.session.label
         with self.draft.open("wb") as body:
-            for block in blocks:
+            for block in self.session.echoes.masked(blocks):
                 body.write(block)
                 if body.tell() > limits.UNPACKED_BYTES:
                     raise InputError(f"{label} is too large to download. Fetch it yourself.")
@@ -148,7 +154,8 @@ def _showing_progress(label: str, blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 def _recorded(record: Path) -> Receipt:
     try:
-        return Receipt(**json.loads(record.read_text()))
+        fields = dict(json.loads(record.read_text()))
+        return Receipt(**fields) if fields.pop("checks", 1) == _CHECKS else Receipt()
     except (OSError, ValueError, TypeError):
         return Receipt()
 

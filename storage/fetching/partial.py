@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from storage.common.notes import Note
 from storage.fetching.files import File
+from storage.fetching.urls import at_its_limit
 
 _PAGE_SIZES = (1000, 2000)
 _LIKE_A_REPLY = re.compile(
@@ -16,6 +17,8 @@ def partial_notes(files: Sequence[File], rows: int) -> list[Note]:
     """A saved page of CSV, or of Socrata's JSON, shows itself only by its round number of rows."""
     if paged := [file.receipt for file in files if file.receipt and file.receipt.is_paged]:
         return [Note(receipt.warning) for receipt in paged if receipt.warning]
+    if len(files) == 1 and files[0].receipt and files[0].receipt.limit == rows:
+        return [Note(at_its_limit(files[0].label, rows))]
     if not files or rows / len(files) not in _PAGE_SIZES:
         return []
     message = (

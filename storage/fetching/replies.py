@@ -28,6 +28,10 @@ class DeclinedError(InputError):
     """The server does not have, or does not understand, what was asked for."""
 
 
+class UnavailableError(ReadError):
+    """The server cannot be reached or wants fewer requests, so asking for less would not help."""
+
+
 class NotYetError(ReadError):
     """The server asks to be asked again."""
 
@@ -52,7 +56,8 @@ def require_data(label: str, status: int, headers: Mapping[str, str], head: byte
             if wait_s is not None:
                 raise NotYetError(answer, wait_s)
             remedy = ", or name a token in `token_env`" if status == 429 else ""
-            raise ReadError(f"{answer} Try again later{remedy}.")
+            failure = UnavailableError if status in (429, 503) else ReadError
+            raise failure(f"{answer} Try again later{remedy}.")
         if status in _UNAUTHORISED:
             raise InputError(f"{answer} Check `path`, and name a valid token in `token_env`.")
         raise DeclinedError(f"{answer} Check `path`.")

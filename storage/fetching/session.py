@@ -16,9 +16,22 @@ import httpx
 
 from storage.common.errors import InputError, LotlineError, ReadError
 from storage.fetching.access import Access
+from storage.fetching.echoes import Echoes
 from storage.fetching.proxies import proxy_variables, usable_proxies
-from storage.fetching.replies import NOTICE_BYTES, NotYetError, notice_in, require_data
-from storage.fetching.urls import HIDDEN, public_label, secrets_in, without_secrets
+from storage.fetching.replies import (
+    NOTICE_BYTES,
+    NotYetError,
+    UnavailableError,
+    notice_in,
+    require_data,
+)
+from storage.fetching.urls import (
+    HIDDEN,
+    public_label,
+    secrets_in,
+    with_filters_escaped,
+    without_secrets,
+)
 
 T = TypeVar("T")
 
@@ -52,13 +65,14 @@ class Session:
         token = _token(access.token_env)
         if _PLACEHOLDER in url and not token:
             raise InputError(f"{self.label} has {_PLACEHOLDER}. Name its variable in `token_env`.")
-        given = url.replace(_PLACEHOLDER, quote(token, safe=""))
+        given = with_filters_escaped(url).replace(_PLACEHOLDER, quote(token, safe=""))
         self.url = httpx.URL(given)
         self.present: Callable[[str], Mapping[str, str]] = bearer
         """Makes the headers that carry a token, which differ by service."""
-        self._token, self._is_in_url = token, given != url
+        self._token, self._is_in_url = token, _PLACEHOLDER in url
         secrets = {token, self.url.password, *secrets_in(given)}
         self._secrets = {s for secret in secrets for s in (secret, unquote(secret)) if len(s) > 3}
+        self.echoes = Echoes(self._secrets, token)
 
     def masked(self, text: str) -> str:
         for secret in self._secrets:
@@ -184,7 +198,7 @@ def _explained(label: str, timeout_s: float) -> Iterator[None]:
     except unusable as error:
         raise InputError(f"{label} cannot be followed ({error}). Check `path`.") from error
     except httpx.TimeoutException as error:
-        raise ReadError(
+        raise (UnavailableError if isinstance(error, httpx.ConnectTimeout) else ReadError)(
             f"{label} was silent for {timeout_s:g} s. Try again later, or raise `timeout_s`."
         ) from error
     except (httpx.RequestError, SOCKSError) as error:
@@ -198,7 +212,8 @@ def _explained(label: str, timeout_s: float) -> Iterator[None]:
                 "SSL_CERT_FILE to a PEM file that holds the signer's."
             ) from error
         proxies = " and ".join(sorted(proxy_variables()))
-        raise ReadError(
+        is_unreachable = isinstance(error, httpx.ConnectError | httpx.ProxyError | SOCKSError)
+        raise (UnavailableError if is_unreachable else ReadError)(
             f"{label} could not be downloaded ({error}). Try again later"
             f"{f', or check the proxy in {proxies}' if proxies else ''}."
         ) from error

@@ -6,43 +6,61 @@ import json
 import re
 import zipfile
 import zlib
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from storage.common import limits
 from storage.common.errors import InputError, ReadError
+from storage.fetching.envelopes import (
+    count_rows,
+    error_at_end,
+    error_in,
+    paging_in_headers,
+    paging_of,
+)
 
 _END_BYTES = 2**16
-_PARSED_BYTES = 2**26
-_JSON = re.compile(rb'\s*(\[\s*[\[{]|\{\s*")')
-_LATE_ERROR = re.compile(rb'\{\s*"error"\s*:\s*true,[^{}]*"status"\s*:\s*5\d\d\s*\}\s*$')
-_MORE = re.compile(
-    rb'"(exceededTransferLimit|records_truncated)"\s*:\s*true|"(@?odata\.nextLink)"\s*:\s*"'
-)
-_TOTALS = ("numberMatched", "totalFeatures", "total_count", "totalCount", "nhits")
-_PAGING = re.compile("|".join(f'"{key}"' for key in (*_TOTALS, "total", "next")).encode())
+_PARSED_BYTES = 2**25
+"""A larger reply is left to its reader, which looks for the same signs."""
+_JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*[\[{]|\{\s*")')
 
 
-def require_whole(path: Path, label: str, is_measured: bool) -> None:
-    """`is_measured` says that the server marked the end, by a length or a last chunk."""
+def require_whole(path: Path, label: str, headers: Mapping[str, str]) -> None:
+    """Refuse a download that broke off, reports an error, or shows that there are more rows."""
+    size = path.stat().st_size
     with path.open("rb") as stream:
         head = stream.read(_END_BYTES)
-        stream.seek(max(path.stat().st_size - _END_BYTES, 0))
+        stream.seek(max(size - _END_BYTES, 0))
         tail = stream.read()
-    if _is_cut(path, head, tail, is_measured):
+    is_json = bool(_JSON.match(head))
+    is_parsed = is_json and size < _PARSED_BYTES
+    reply = _parsed(path) if is_parsed else None
+    if (is_parsed and reply is None) or _is_cut(path, head, tail, is_measured(headers)):
         raise ReadError(f"{label} was cut short. Try again later.")
-    if _JSON.match(head) and head.lstrip().startswith(b"{"):
-        is_paged = _PAGING.search(head + tail) and path.stat().st_size < _PARSED_BYTES
-        if _MORE.search(head + tail) or (is_paged and _has_more(_parsed(path))):
-            raise first_page_only(label)
+    if error := error_in(reply):
+        raise InputError(
+            f"{label} failed part way through its rows ('{error}'), so they were not kept. Ask "
+            "for fewer rows or columns, or try again later."
+        )
+    rows, stated = count_rows(reply), paging_in_headers(headers)
+    if stated.total and not is_json and b"\0" not in head:
+        rows = _count_text_rows(path)
+    shortfall = stated.shortfall(rows)
+    if isinstance(reply, dict) and rows is not None:
+        shortfall = shortfall or paging_of(reply).shortfall(rows)
+    if shortfall:
+        raise InputError(
+            f"{label} sent only the first page of its rows: {shortfall}. Lotline pages Socrata's "
+            "/resource/, ArcGIS's layers and CKAN's datastore_search: give `path` such an "
+            "address, or that of a full export."
+        )
 
 
-def first_page_only(label: str) -> InputError:
-    return InputError(
-        f"{label} sent only the first page of its rows. Lotline pages Socrata's /resource/, "
-        "ArcGIS's layers and CKAN's datastore_search: give `path` such an address, or that of a "
-        "full export."
-    )
+def is_measured(headers: Mapping[str, str]) -> bool:
+    """Whether the server marked the end of its reply, by a length or a last chunk."""
+    return "content-length" in headers or "transfer-encoding" in headers
 
 
 def _is_cut(path: Path, head: bytes, tail: bytes, is_measured: bool) -> bool:
@@ -52,12 +70,11 @@ def _is_cut(path: Path, head: bytes, tail: bytes, is_measured: bool) -> bool:
         return not tail.endswith(b"PAR1")
     if head.startswith(b"\x1f\x8b"):
         return _is_cut_gzip(path)
-    if _LATE_ERROR.search(tail):  # Socrata's export, when it fails after it has begun
-        return True
     if _JSON.match(head):
-        closing = b"]" if head.lstrip().startswith(b"[") else b"}"
-        is_checked = not is_measured and path.stat().st_size < _PARSED_BYTES
-        return not tail.rstrip().endswith(closing) or (is_checked and _parsed(path) is None)
+        closing = b"]" if head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[") else b"}"
+        return not tail.rstrip().endswith(closing)
+    if error_at_end(tail):
+        return True
     return not is_measured and b"\0" not in head and _ends_within_a_row(tail)
 
 
@@ -83,26 +100,22 @@ def _ends_within_a_row(tail: bytes) -> bool:
 
 
 def _parsed(path: Path) -> Any:
-    """A file's first JSON document, or None if it breaks off."""
+    """A file's JSON, as a list if it has a record to a line. None if it breaks off."""
+    text = path.read_text("utf-8-sig", errors="replace").strip()
     try:
-        text = path.read_text("utf-8", errors="replace").lstrip()
-        return json.JSONDecoder().raw_decode(text)[0]
-    except (ValueError, RecursionError):
+        first, end = json.JSONDecoder().raw_decode(text)
+    except ValueError:
         return None
+    except RecursionError:  # its reader explains this
+        return {}
+    with suppress(ValueError, RecursionError):
+        if lines := [json.loads(line) for line in text[end:].split("\n") if line.strip()]:
+            return [first, *lines]
+    return first
 
 
-def _has_more(reply: Any) -> bool:
-    """Whether a reply points to a next page, or counts more rows than it holds."""
-    if not isinstance(reply, dict):
-        return False
-    totals: tuple[str, ...] = _TOTALS
-    if isinstance(reply.get("result"), dict):  # CKAN's, and its imitators'
-        reply, totals = reply["result"], ("total",)
-    held = [len(rows) for rows in reply.values() if isinstance(rows, list)]
-    links = reply.get("links")
-    links = [link for link in links if isinstance(link, dict)] if isinstance(links, list) else []
-    if not held:
-        return False
-    if counts := [int(reply[key]) for key in totals if str(reply.get(key)).isdecimal()]:
-        return counts[0] > max(held)
-    return bool(reply.get("next")) or any(link.get("rel") == "next" for link in links)
+def _count_text_rows(path: Path) -> int:
+    """The rows of delimited text below its header."""
+    csv.field_size_limit(limits.ROW_BYTES)
+    with path.open(encoding="latin-1", newline="") as text:
+        return sum(1 for row in csv.reader(text) if row) - 1

@@ -12,12 +12,13 @@ from typing import Any
 from storage.common import limits
 from storage.common.errors import InputError, listing
 from storage.common.notes import Note
+from storage.fetching.envelopes import Paging, error_in, paging_of
 from storage.readers import grid
 from storage.readers.cells import as_text
 from storage.readers.encoding import as_utf8
 from storage.readers.maps import esri
 from storage.readers.maps.gis import Layer, open_layer, read_as, store_layer
-from storage.readers.replies import page_of, require_no_error
+from storage.readers.replies import refuse_error
 from storage.readers.sheet import Sheet, column_names, name_key, store_rows
 from storage.sources.source import Source
 from storage.warehouse import Warehouse, temporary_name
@@ -64,6 +65,7 @@ def _map_suffix(content: mmap) -> str | None:
 
 
 def _read_map(db: Warehouse, path: Path, content: mmap, suffix: str, source: Source) -> Sheet:
+    refuse_error(error_in(envelope := _envelope(content)))
     guards = dict(_GUARDS)
     if _COLLECTION.search(content[:_HEAD_BYTES]):
         del guards[_DATE_LIKE]
@@ -75,11 +77,12 @@ def _read_map(db: Warehouse, path: Path, content: mmap, suffix: str, source: Sou
         path.write_bytes(guarded)
     sheet = read_as(db, path, suffix, source)
     notes = (*sheet.notes, *_lost_features(db, content, sheet))
-    return replace(sheet, notes=notes, page=page_of(_envelope(content)))
+    return replace(sheet, notes=notes, paging=paging_of(envelope))
 
 
 def _read_esri(db: Warehouse, path: Path, source: Source) -> Sheet:
     reply, *others = _documents(path)
+    refuse_error(error_in(reply))
     if others:
         raise InputError("it holds several feature sets. Save each in a file of its own.")
     if reply.get("transform"):
@@ -96,7 +99,7 @@ def _read_esri(db: Warehouse, path: Path, source: Source) -> Sheet:
             raise InputError("its geometry is not valid Esri JSON. Download it again.")
         columns, crs = columns | {"geometry": layer.arrays[0]}, layer.crs
     sheet = store_layer(db, Layer(list(columns), list(columns.values()), crs), source)
-    return replace(sheet, page=page_of(reply))
+    return replace(sheet, paging=paging_of(reply))
 
 
 def _envelope(content: mmap) -> dict[str, Any]:
@@ -123,14 +126,15 @@ def _lost_features(db: Warehouse, content: mmap, sheet: Sheet) -> Iterator[Note]
 
 def _read(db: Warehouse, path: Path, source: Source) -> Sheet:
     documents = _documents(path)
-    rows, page = documents[0] if len(documents) == 1 else documents, None
+    rows, paging = documents[0] if len(documents) == 1 else documents, Paging()
+    refuse_error(error_in(rows))
     if isinstance(reply := rows, dict):
-        require_no_error(reply)
-        if "success" in reply and isinstance(reply.get("result"), dict):  # CKAN
-            reply = reply["result"]
-        rows, page = _rows_in(reply), page_of(reply)
+        is_ckan = "success" in reply and isinstance(reply.get("result"), dict)
+        rows = _rows_in(reply["result"] if is_ckan else reply)
+        if rows != [reply]:  # the members of a lone record are its data
+            paging = paging_of(reply)
     if _is_list_of(list, rows):  # as the Census API answers: a header, and then the rows
-        return replace(grid.read_rows(db, as_text(rows, source), source), page=page)
+        return replace(grid.read_rows(db, as_text(rows, source), source), paging=paging)
     if not _is_list_of(dict, rows):
         raise InputError('it holds no records. Lotline reads a list such as [{"id": 1}, ...].')
     records = [{name_key(key): (key, value) for key, value in row.items()} for row in rows]
@@ -138,7 +142,7 @@ def _read(db: Warehouse, path: Path, source: Source) -> Sheet:
     column_names(list(headers))  # refuses too many columns before they are built
     cells = [[record[key][1] if key in record else None for key in headers] for record in records]
     table = store_rows(db, list(headers.values()), as_text(cells, source), source.missing)
-    return Sheet(table, page=page)
+    return Sheet(table, paging=paging)
 
 
 def _documents(path: Path) -> list[Any]:

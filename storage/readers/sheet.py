@@ -1,7 +1,7 @@
 """One file's rows in a temporary table, trimmed but not yet typed."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import pyarrow as pa
 from storage.common import limits
 from storage.common.errors import InputError
 from storage.common.notes import Note
+from storage.fetching.envelopes import Paging
 from storage.sources.source import Source
 from storage.warehouse import Warehouse, temporary_name
 from storage.warehouse.engine import literal, quote
@@ -19,16 +20,6 @@ PROBLEM = "_problem"
 
 _SPACES = " \t\n\u2009\u202f\u200b\ufeff"
 _RESERVED = {PROBLEM, "_file", "_row", "rowid", "row_id", "source_file"}
-
-
-@dataclass(frozen=True)
-class Page:
-    """What a service's saved reply says of the rows that are not in it."""
-
-    sign: str
-    """The member that says so."""
-    total: int | None = None
-    """The rows in all pages together. Without it, all that is known is that more follow."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +36,8 @@ class Sheet:
     renamed: tuple[str, ...] = ()
     """Columns that took a number, as an earlier one has their header."""
     counts_from_1904: bool = False
-    page: Page | None = None
+    paging: Paging = field(default_factory=Paging)
+    """What a service's saved reply says of the rows that are not in it."""
 
 
 Reader = Callable[[Warehouse, Path, Source], Sheet]

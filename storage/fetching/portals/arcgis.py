@@ -1,16 +1,17 @@
 """Layers of ArcGIS feature and map services, after the query operation of Esri's REST API."""
 
 import re
+from abc import abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import httpx
 
-from storage.common.errors import InputError, listing
+from storage.common.errors import InputError, ReadError, listing
 from storage.fetching.portals.pages import Page
-from storage.fetching.portals.paging import Pager, Survey
-from storage.fetching.replies import DeclinedError
+from storage.fetching.portals.paging import FailedError, Pager, Survey
+from storage.fetching.replies import DeclinedError, UnavailableError
 from storage.fetching.session import Session
 
 _SERVICE = re.compile(r"(.*/(?:Feature|Map)Server)(?:/(\d+)(?:/query)?)?/?", re.IGNORECASE)
@@ -20,6 +21,10 @@ _NOT_ROWS = ("returnCountOnly", "returnIdsOnly", "returnExtentOnly")
 _NAMES = (*_UNSORTED, *_NOT_ROWS, "where", "outFields", "outStatistics", "returnDistinctValues")
 _SPELLING = {name.lower(): name for name in _NAMES}
 _IDS_IN_A_URL = 150
+_SHRINK = 4
+"""A page that fails is asked for again at a quarter of its size."""
+_PAGES_TO_GROW = 10
+"""After so many pages without a failure the size doubles, as the failure may have been passing."""
 
 
 def pager(session: Session, url: httpx.URL) -> Pager | None:
@@ -47,11 +52,33 @@ class _Layer(Pager):
     def __init__(self, session: Session, url: httpx.URL) -> None:
         super().__init__(session, url)
         self.start, self.limit = self.number("resultOffset") or 0, self.number("resultRecordCount")
+        self._workable: int | None = None
+        self._streak = 0
 
-    def features(self, params: Mapping[str, Any]) -> Page:
-        if not (page := self.ask(params)).has_features:
+    @abstractmethod
+    def selection(self, offset: int, size: int) -> Mapping[str, Any]:
+        """The parameters that ask for one page."""
+
+    def page(self, offset: int, size: int) -> Page:
+        page = self.patiently(partial(self._largest_page, offset, size))
+        if not page.has_features:
             raise InputError(f"{self.label} sent no features. Check that `path` names a layer.")
+        self._streak += 1
+        if self._workable and self._streak % _PAGES_TO_GROW == 0:
+            self._workable *= 2
         return page
+
+    def _largest_page(self, offset: int, size: int) -> Page:
+        """A layer of detailed shapes often fails on a page of the size that it advertises."""
+        size = min(size, self._workable or size)
+        while True:
+            try:
+                return self.ask_once(self.selection(offset, size))
+            except (ReadError, DeclinedError) as error:
+                if size <= 1 or isinstance(error, UnavailableError):
+                    raise
+                self._workable = size = max(size // _SHRINK, 1)
+                self._streak = 0
 
 
 class ByOffset(_Layer):
@@ -62,6 +89,7 @@ class ByOffset(_Layer):
         params = url.params
         is_distinct = params.get("returnDistinctValues", "").lower() == "true"
         self._is_summary = is_distinct or "outStatistics" in params
+        self._ways_to_count = ["returnCountOnly", "returnIdsOnly"]
         self.layer = self._described()
         self.size = self.layer.get("maxRecordCount") or 1000
         if self._is_summary:
@@ -79,15 +107,29 @@ class ByOffset(_Layer):
         changed = str(edits) if edits and any(edits.values()) else None
         if self._is_summary:
             return Survey(None, changed)
-        try:
-            about = self.ask(_UNSORTED | {"returnCountOnly": "true"}).about
-        except DeclinedError:
-            about = {}
-        return Survey(about.get("count"), changed)
+        return Survey(self._count(), changed)
+
+    def _count(self) -> int | None:
+        """By the layer's own count, or else by its list of ids. A way that fails is not retried."""
+        while self._ways_to_count:
+            ask = self.ask_once if len(self._ways_to_count) > 1 else self.ask
+            try:
+                page = ask(_UNSORTED | {self._ways_to_count[0]: "true"})
+            except (DeclinedError, FailedError, ReadError):
+                page = Page()
+            if isinstance(count := page.about.get("count"), int):
+                return count
+            if "objectIds" in page.about and not page.says_more:
+                return len(page.about["objectIds"] or ())
+            del self._ways_to_count[0]
+        return None
+
+    def selection(self, offset: int, size: int) -> Mapping[str, Any]:
+        window = {"resultOffset": offset, "resultRecordCount": size}
+        return window | {"orderByFields": self._order or None}
 
     def page(self, offset: int, size: int) -> Page:
-        window = {"resultOffset": offset, "resultRecordCount": size}
-        page = self.features(window | {"orderByFields": self._order or None})
+        page = super().page(offset, size)
         if not self._order and page.says_more:  # the layer was not described
             self.key = page.about.get("objectIdFieldName") or self._id_field()
             self._order, self.is_ordered = self.key or "", self.key is not None
@@ -117,7 +159,9 @@ class ByOffset(_Layer):
         url = self.url.copy_with(path=self.url.path.removesuffix("/query"), params=kept)
         try:
             page = self.ask({"f": "json"}, url)
-        except DeclinedError:  # a gateway may let only queries through
+        except (DeclinedError, FailedError):  # a gateway may let only queries through
+            if url.path == self.url.path:
+                raise
             return {}
         return {} if page.has_features else page.about
 
@@ -148,10 +192,10 @@ class ByObjectId(_Layer):
     def survey(self) -> Survey:
         return Survey(len(self._ids))
 
-    def page(self, offset: int, size: int) -> Page:
+    def selection(self, offset: int, size: int) -> Mapping[str, Any]:
         ids = self._ids[offset : offset + size]
         chosen = {"objectIds": ",".join(map(str, ids))} if ids else {"where": "1=0"}
-        return self.features(_WINDOW | chosen)
+        return _WINDOW | chosen
 
     def is_last(self, page: Page, is_counted: bool) -> bool:
         return is_counted or not page.rows

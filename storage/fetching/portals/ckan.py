@@ -10,6 +10,7 @@ from storage.common.errors import InputError
 from storage.fetching.portals.pages import Page
 from storage.fetching.portals.paging import Pager, Survey
 from storage.fetching.session import Session
+from storage.fetching.urls import at_its_limit, limit_in
 
 
 def pager(session: Session, url: httpx.URL) -> Pager | None:
@@ -70,3 +71,7 @@ class InOneReply(_Action):
 
     def is_last(self, page: Page, is_counted: bool) -> bool:
         return True
+
+    def finish(self, rows: int, is_cut: bool) -> None:
+        if limit_in(str(self.url)) == rows:
+            self.warning = at_its_limit(self.label, rows)

@@ -9,10 +9,10 @@ from typing import Any
 
 from storage.common import limits
 from storage.common.errors import ReadError
+from storage.fetching.envelopes import error_at_end, error_in, paging_of
 from storage.fetching.session import Reply
 
-_MORE = "exceededTransferLimit"
-_ABOUT_ONE_PAGE = ("features", "properties", "bbox", _MORE)
+_ABOUT_ONE_PAGE = ("features", "properties", "bbox", "links", "exceededTransferLimit")
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class Page:
         try:
             text = b"".join(reply.blocks).decode("utf-8-sig")
             if not text.lstrip().startswith(("[", "{")):
+                if failure := error_at_end(text[-2000:].encode()):
+                    raise ValueError(failure)
                 csv.field_size_limit(limits.ROW_BYTES)
                 header, *rows = csv.reader(io.StringIO(text, newline=""), strict=True)
                 rows = [row or [""] for row in rows if row or len(header) == 1]
@@ -37,16 +39,17 @@ class Page:
                     raise ValueError("a row does not fit the header")
                 return cls(rows, header, headers=reply.headers)
             found = json.loads(text)
-        except (ValueError, csv.Error) as error:
+        except (ValueError, RecursionError, csv.Error) as error:
             raise ReadError(f"{label} sent a broken page ({error}). Try again later.") from None
+        if failure := error_in(found):
+            raise ReadError(f"{label} failed within a page ('{failure}'). Try again later.")
         if isinstance(found, list):
             return cls(found, headers=reply.headers)
         return cls(found.get("features") or (), None, found, reply.headers, "features" in found)
 
     @property
     def says_more(self) -> bool:
-        """ArcGIS's flag, which its GeoJSON may keep under `properties`."""
-        return bool(self.about.get(_MORE) or (self.about.get("properties") or {}).get(_MORE))
+        return paging_of(self.about).more is not None
 
     def record(self, row: Any) -> Mapping[str, Any]:
         """A row's values by name."""

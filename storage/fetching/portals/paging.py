@@ -3,7 +3,7 @@
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -12,6 +12,7 @@ import httpx
 
 from storage.common.errors import InputError, LotlineError, ReadError
 from storage.fetching.portals.pages import Page, joined
+from storage.fetching.replies import UnavailableError
 from storage.fetching.session import Session
 
 _QUIET_S = 10
@@ -25,6 +26,10 @@ class NotAPortalError(Exception):
 
 class OutOfStepError(ReadError):
     """The pages do not add up to the data, which may have changed meanwhile."""
+
+
+class FailedError(LotlineError):
+    """A request failed each time that it was tried. Another kind of request may yet succeed."""
 
 
 @dataclass(frozen=True)
@@ -78,15 +83,37 @@ class Pager(ABC):
 
     def ask(self, params: Mapping[str, Any], url: httpx.URL | None = None, **request: Any) -> Page:
         """The reply to the address with these parameters set, or removed if None."""
+        return self.patiently(partial(self.ask_once, params, url, **request))
+
+    def ask_once(
+        self, params: Mapping[str, Any], url: httpx.URL | None = None, **request: Any
+    ) -> Page:
         url = url or self.url
         for name, value in params.items():
             url = url.copy_remove_param(name) if value is None else url.copy_set_param(name, value)
-        get = partial(self.session.get, url, partial(Page.of, label=self.label), **request)
+        return self.session.get(url, partial(Page.of, label=self.label), **request)
+
+    def patiently(self, ask: Callable[[], Page]) -> Page:
+        """Retry a request, and then raise an error that does not restart the whole download."""
         try:
-            page: Page = self.session.access.retrying(get)
-        except ReadError as error:  # it has had its retries
+            page: Page = self.session.access.retrying(ask)
+        except UnavailableError as error:
             raise LotlineError(str(error)) from error
+        except ReadError as error:
+            raise FailedError(str(error)) from error
         return page
+
+    def warn_of_window(self, rows: int, count: int | None) -> None:
+        whole = f"{count:,} rows" if count else "rows"
+        self.warning = (
+            f"{self.label}: the address asks for only {rows:,} of the portal's {whole}. Take its "
+            "limit and offset out of `path` to read them all."
+        )
+
+    def finish(self, rows: int, is_cut: bool) -> None:
+        """Called after the last page, to warn of any rows that the address itself leaves out."""
+        if is_cut or self.start:
+            self.warn_of_window(rows, self.before.count)
 
     def number(self, name: str) -> int | None:
         """A whole number in the address."""
@@ -130,12 +157,7 @@ class Pager(ABC):
         if self.survey() != self.before:
             raise self._out_of_step("changed while it was being read")
         log.info("%s", progress)
-        if is_cut or self.start:
-            whole = f"{count:,} rows" if count else "rows"
-            self.warning = (
-                f"{self.label}: the address asks for only {rows:,} of the portal's {whole}. Take "
-                "its limit and offset out of `path` to read them all."
-            )
+        self.finish(rows, is_cut)
 
     def _require_new(self, page: Page, first: Page | None, seen: set[object]) -> None:
         if first and not self.is_ordered:

@@ -1,13 +1,14 @@
 """Socrata's SODA, after dev.socrata.com. Rows have no order unless a request gives them one."""
 
 import re
+from abc import abstractmethod
 from base64 import b64encode
 from collections.abc import Callable, Mapping
 
 import httpx
 
 from storage.fetching.portals.pages import Page
-from storage.fetching.portals.paging import NotAPortalError, Pager, Survey
+from storage.fetching.portals.paging import FailedError, NotAPortalError, Pager, Survey
 from storage.fetching.replies import DeclinedError, last_change
 from storage.fetching.session import Session
 
@@ -16,6 +17,7 @@ _FORMAT = r"(\.(csv|json|geojson))?/?$"
 _SUMMARY = re.compile(
     r"\b(distinct|group\s+by)\b|\b(count|sum|avg|min|max|median|stddev_\w+)\s*\(|\|>", re.IGNORECASE
 )
+_WINDOW = re.compile(r"\s(limit|offset)\s+\d+", re.IGNORECASE)
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"|`[^`]*`")
 
 
@@ -56,7 +58,32 @@ class ByOffset(Pager):
         return self.ask({"$order": self._order, "$limit": size, "$offset": offset})
 
 
-class ByStatement(Pager):
+class _Statement(Pager):
+    """A query in SoQL, which may have a LIMIT or an OFFSET at any of its stages."""
+
+    _statement: str
+
+    @abstractmethod
+    def _run(self, statement: str) -> Page: ...
+
+    def survey(self) -> Survey:
+        return self._count(self._statement)
+
+    def finish(self, rows: int, is_cut: bool) -> None:
+        unlimited = self._statement
+        for window in reversed(list(_WINDOW.finditer(_bare(unlimited)))):
+            unlimited = unlimited[: window.start()] + unlimited[window.end() :]
+        if unlimited == self._statement:
+            super().finish(rows, is_cut)
+        elif (count := self._count(unlimited).count) != rows:
+            self.warn_of_window(rows, count)
+
+    def _count(self, statement: str) -> Survey:
+        count = " |> ".join(filter(None, [statement, "SELECT count(*)"]))
+        return _counted(lambda: self._run(count))
+
+
+class ByStatement(_Statement):
     """SODA 2, with one SoQL statement in `$query`, which allows no other clause beside it."""
 
     def __init__(self, session: Session, url: httpx.URL) -> None:
@@ -64,14 +91,14 @@ class ByStatement(Pager):
         self._statement, self.start, self.limit = _without_window(url.params["$query"])
         self._sorted, self.is_ordered = _in_order(self._statement)
 
-    def survey(self) -> Survey:
-        return _counted(lambda: self.ask({"$query": f"{self._statement} |> SELECT count(*)"}))
-
     def page(self, offset: int, size: int) -> Page:
-        return self.ask({"$query": f"{self._sorted} LIMIT {size} OFFSET {offset}"})
+        return self._run(f"{self._sorted} LIMIT {size} OFFSET {offset}")
+
+    def _run(self, statement: str) -> Page:
+        return self.ask({"$query": statement})
 
 
-class ByPageNumber(Pager):
+class ByPageNumber(_Statement):
     """SODA 3, which numbers its pages from 1 and keeps them in order itself."""
 
     def __init__(self, session: Session, url: httpx.URL) -> None:
@@ -79,20 +106,20 @@ class ByPageNumber(Pager):
         self.limit = self.number("pageSize") or None
         self.size = self.limit or self.size
         self.start = ((self.number("pageNumber") or 1) - 1) * self.size
-        self._statement = url.params.get("query")
-
-    def survey(self) -> Survey:
-        count = " |> ".join(filter(None, [self._statement, "SELECT count(*)"]))
-        return _counted(lambda: self._post({"query": count}))
+        self._statement = url.params.get("query", "")
+        self._page_size = self.size
 
     def page(self, offset: int, size: int) -> Page:
-        if offset % size:  # the page before was short
-            return Page()
-        page = {"pageNumber": offset // size + 1, "pageSize": size}
-        return self._post({"query": self._statement or "SELECT *", "page": page})
+        if offset % self._page_size:  # the page before was short
+            if offset > self._page_size or offset == self.before.count:
+                return Page()
+            self._page_size = offset  # the first page may have met a lower limit of the portal's
+        page = {"pageNumber": offset // self._page_size + 1, "pageSize": self._page_size}
+        return self._run(self._statement or "SELECT *", page=page)
 
-    def _post(self, body: Mapping[str, object]) -> Page:
-        return self.ask(dict.fromkeys(("query", "pageNumber", "pageSize")), body=body)
+    def _run(self, statement: str, **body: object) -> Page:
+        unset = dict.fromkeys(("query", "pageNumber", "pageSize"))
+        return self.ask(unset, body={"query": statement, **body})
 
 
 def _credentials(token: str) -> dict[str, str]:
@@ -105,7 +132,7 @@ def _credentials(token: str) -> dict[str, str]:
 def _counted(ask: Callable[[], Page]) -> Survey:
     try:
         page = ask()
-    except DeclinedError:
+    except (DeclinedError, FailedError):
         return Survey()
     if len(page.rows) > 1 and "x-soda2-fields" not in page.headers:
         raise NotAPortalError  # a plain file, such as /resource/data-2020.csv

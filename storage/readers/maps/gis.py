@@ -13,10 +13,10 @@ import pyarrow as pa
 from storage.common import portable
 from storage.common.errors import InputError, listing, suggest
 from storage.common.parallel import quietly
+from storage.fetching.envelopes import paging_of
 from storage.fetching.files import sidecars
 from storage.readers.maps import kml
 from storage.readers.maps.markup import well_formed
-from storage.readers.replies import page_of
 from storage.readers.sheet import Sheet, name_key, renamed, store_columns
 from storage.sources.source import Source
 from storage.warehouse import Warehouse, temporary_name
@@ -72,7 +72,7 @@ def read_layer(db: Warehouse, path: Path, source: Source) -> Sheet:
         root = re.match(_XML + rb"[^>]*", stream.read(HEAD_BYTES))
     members = re.findall(r'(\w+)="([^"]*)"', root[0].decode(errors="ignore") if root else "")
     layer = open_layer(_linked(text, sidecars(path), suffix, db.scratch), source)
-    return replace(store_layer(db, layer, source), notes=notes, page=page_of(dict(members)))
+    return replace(store_layer(db, layer, source), notes=notes, paging=paging_of(dict(members)))
 
 
 def read_as(db: Warehouse, path: Path, suffix: str, source: Source) -> Sheet:

@@ -14,9 +14,11 @@ import duckdb
 
 from storage.common import limits
 from storage.common.errors import InputError
+from storage.fetching.envelopes import error_at_end
 from storage.readers import grid
 from storage.readers.encoding import as_utf8
 from storage.readers.header import HEAD_ROWS, Row, find_header, head_size, span
+from storage.readers.replies import refuse_error
 from storage.readers.sheet import Sheet, column_names, renamed, store
 from storage.readers.text import plain
 from storage.readers.text.fixed_width import aligned_rows, looks_aligned
@@ -28,7 +30,7 @@ from storage.warehouse.engine import literal, quote
 _DELIMITERS = ("\t", ";", "|", ",")
 """In order of preference, as cells hold commas far more often than they hold tabs."""
 
-_HEAD_BYTES = 2**21
+_HEAD_BYTES, _TAIL_BYTES = 2**21, 2**12
 
 
 def read_delimited(db: Warehouse, path: Path, source: Source) -> Sheet:
@@ -38,6 +40,9 @@ def read_delimited(db: Warehouse, path: Path, source: Source) -> Sheet:
         lines = text.read(_HEAD_BYTES).split("\n")[:HEAD_ROWS]
     if lines[0].lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
         raise InputError("it is a web page or XML, not a table. Download the data again.")
+    with path.open("rb") as stream:
+        stream.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
+        refuse_error(error_at_end(stream.read()))
     delimiter = None if source.widths else source.delimiter or _find_delimiter(lines)
     if delimiter is None:
         top = (

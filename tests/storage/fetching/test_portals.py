@@ -178,7 +178,7 @@ def test_a_failing_page_is_asked_for_again_alone(site, fetch, waits):
     }
     assert numbers(fetch(LAYER)[0]) == ALL
     offsets = [request.params.get("resultOffset") for request in site.requests[2:9]]
-    assert (offsets, waits) == (["0", "10", "10", "10", "20", "20", "20"], [0, 0, 7, 60])
+    assert (offsets, waits) == (["0", "10", "10", "10", "20", "20", "20"], [7, 60])
 
 
 def test_an_export_is_awaited_but_not_for_ever(site, fetch, waits):
@@ -204,6 +204,15 @@ def test_an_export_is_awaited_but_not_for_ever(site, fetch, waits):
         ({"result": {"records": [{}], "total": 9}}, "first page"),
         ({"features": [{}], "numberMatched": 9}, "first page"),
         ({"results": [{}], "next": "?page=2"}, "first page"),
+        ({"data": [{}], "links": {"next": "?page=2"}}, "first page"),
+        ({"data": [{}], "_links": {"next": {"href": "?page=2"}}, "count": 1}, "first page"),
+        ({"data": [{}], "meta": {"pagination": {"total": 9}}}, "`total` says that there are 9"),
+        ({"items": [{}], "page": 1, "total_pages": 2}, "first page"),
+        ({"items": [{}], "hasMore": True}, "first page"),
+        ({"d": {"results": [{}], "__next": "?skip=1"}}, "first page"),
+        ({"rows": [{}], "total_rows": 1, "error": ["SQL query timeout"]}, "part way.*timeout"),
+        ({"data": [{}], "errors": [{"message": "Out of memory"}]}, "part way.*memory"),
+        (b'{"n": 1}\n{"error": "Out of memory"}', "part way.*memory"),
         (b"", "sent nothing"),
         (TABLE[:-6], "cut short"),
         (TABLE[:-2], "cut short"),
@@ -229,7 +238,10 @@ def test_what_is_not_the_data_never_replaces_the_good_copy(site, fetch, body, me
         [{"error": "none", "status": "Pending"}],
         {"status": "pending", "rows": [{"n": 1}], "total_count": 1, "next": None},
         b'<?xml version="1.0"?><kml></kml>',
-        b'{"n": 1}\n{"n": 2}',
+        b'{"n": 1}\n{"n": 2, "error": "typed twice"}',
+        {"data": [{}], "links": {"next": None}, "meta": {"total": 1}, "errors": []},
+        {"rows": [{}], "fields": {"total": {"type": "number"}, "error": {"type": "string"}}},
+        {"result": {"records": [{}], "total": 1, "_links": {"next": "?offset=100"}}},
         b"n,rent\n1,900",
     ],
 )
@@ -237,6 +249,117 @@ def test_data_that_resembles_a_notice_is_kept(site, fetch, body):
     site.faults = {0: Answer(body, is_measured=False)}
     expected = body if isinstance(body, bytes) else json.dumps(body).encode()
     assert fetch("/rents")[0].read_bytes() == expected
+
+
+@pytest.mark.parametrize("body", [TABLE, permits(2)])
+@pytest.mark.parametrize(
+    ("header", "if_more", "if_whole"),
+    [
+        ("Link", "<?page=2>; rel=next", "<?next=1>; rel=prev"),
+        ("Link", '<a>; rel="first", <b>; REL="last next"', '<a>; rel="first"; title="next"'),
+        ("X-Total-Count", "3", "2"),
+        ("Content-Range", "0-1/3", "0-1/2"),
+        ("X-Next-Page", "2", ""),
+    ],
+)
+def test_headers_show_a_first_page(site, fetch, body, header, if_more, if_whole):
+    site.faults = {0: Answer(body, headers={header: if_more})}
+    with pytest.raises(lotline.InputError, match="first page"):
+        fetch("/rents")
+    site.faults = {1: Answer(body, headers={header: if_whole})}
+    assert numbers(fetch("/rents")[0]) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        *((same, same) for same in ("t not like '%DEMO%'", "t like '%2019%'", "t like '%ADU'")),
+        ("t = '5+ units'", "t = '5+ units'"),
+        ("t like '%25DEMO%25'", "t like '%DEMO%'"),
+        ("t%20like%20%27%DEMO%%27", "t like '%DEMO%'"),
+        ("t+like+%27%25CAF%C3%89%25%27", "t like '%CAFÉ%'"),
+    ],
+)
+def test_a_filter_reaches_the_server_as_it_was_meant(site, fetch, typed, meant):
+    for service, path in ((socrata, f"{SODA}.csv?$"), (arcgis, f"{LAYER}/query?")):
+        site.service, site.requests = service, []
+        fetch(f"{path}where={typed}")
+        sent = {r.params.get("$where", r.params.get("where")) for r in site.requests}
+        assert sent - {None} == {meant}
+
+
+@pytest.mark.parametrize("typed", ["t like '%41st'", "t%20like%20%27%2019%%27"])
+def test_a_percent_sign_that_could_mean_two_things_is_refused(fetch, typed):
+    with pytest.raises(lotline.InputError, match="Write each percent sign as %25"):
+        fetch(f"{SODA}.csv?$where={typed}")
+
+
+@pytest.mark.parametrize("code", [400, 500])
+@pytest.mark.parametrize(
+    "fails",
+    [
+        lambda asked: "returnCountOnly" in asked,
+        lambda asked: "where" not in asked,
+        lambda asked: "resultOffset" in asked,
+        lambda asked: int(asked.get("resultRecordCount", 0)) > 3,
+        lambda asked: "resultOffset" in asked or asked.get("objectIds", "").count(",") > 2,
+    ],
+    ids=["count", "description", "offsets", "large pages", "offsets and many ids"],
+)
+def test_a_failing_layer_is_read_in_smaller_pages_or_by_its_ids(site, fetch, fails, code):
+    failure = {"error": {"code": code, "message": "Error performing query operation"}}
+    site.service = lambda _, request: failure if fails(request.params) else arcgis(site, request)
+    assert numbers(fetch(LAYER)[0]) == ALL
+
+
+def test_a_layer_with_a_feature_that_never_comes_is_refused(site, fetch):
+    def service(_, request):
+        reply = arcgis(site, request)
+        has_it = any(row["attributes"]["n"] == 17 for row in reply.get("features", ()))
+        return reply | {"error": {"code": 500, "message": "Bad shape"}} if has_it else reply
+
+    site.service = service
+    with pytest.raises(lotline.LotlineError, match="Bad shape"):
+        fetch(LAYER)
+
+
+def test_soda_3_goes_on_past_a_lower_limit_of_the_portals(site, fetch):
+    site.most = 7
+    site.service = lambda _, r: socrata(site, r) if "page" in r.body else Answer(status=400)
+    assert numbers(fetch("/api/v3/views/ab12-cd34/query.csv")[0]) == ALL
+
+
+def test_a_limit_within_a_query_gets_a_warning(site, fetch):
+    def service(_, request):
+        site.rows = permits(12 if "LIMIT 12" in request.body["query"] else 25)
+        return socrata(site, request)
+
+    copy, receipt = fetch("/sql?q=select * from rents limit 2")
+    (note,) = partial_notes([File(copy, "rents", receipt)], 2)
+    assert "asks for only 2 rows" in note.message
+    site.service = service
+    _, receipt = fetch("/api/v3/views/ab12-cd34/query.csv?query=SELECT * LIMIT 12")
+    assert "only 12 of the portal's 25 rows" in receipt.warning
+
+
+@pytest.mark.parametrize("padding", [0, 2**16 - 30, 2**20 + 2**16 - 30])
+def test_a_token_that_the_server_echoes_is_not_kept(site, fetch, tmp_path, padding):
+    reply = {"pad": "x" * padding, "self": f"?k={TOKEN}&key=2019", "rows": [{"year": 2019}]}
+    site.service = lambda *_: Answer(reply, headers={"ETag": TOKEN})
+    copy, _ = fetch("/data?key=2019", token_env="PORTAL_TOKEN")
+    assert json.loads(copy.read_text()) == reply | {"self": "?k=HIDDEN&key=HIDDEN"}
+    site.service = lambda *_: gzip.compress(json.dumps(reply).encode())
+    with pytest.raises(lotline.InputError, match="repeats your token"):
+        fetch("/data.gz", token_env="PORTAL_TOKEN")
+    assert not any(TOKEN.encode() in file.read_bytes() for file in tmp_path.iterdir())
+
+
+def test_a_copy_that_passed_laxer_checks_is_fetched_again(site, fetch, tmp_path):
+    fetch("/rents")
+    (record,) = tmp_path.glob("*-receipt")
+    record.write_text(json.dumps({"conditions": {"If-None-Match": '"good"'}}))
+    fetch("/rents")
+    assert "If-None-Match" not in site.requests[-1].headers
 
 
 def test_ckans_sql_is_whole_or_refused(site, fetch):

@@ -67,6 +67,8 @@ def test_replies_of_portals(load, name):
         MAP | {"numberMatched": 9, "numberReturned": 1},
         MAP | {"links": [{"rel": "next", "href": "?offset=1"}], "bbox": [0, 0, 1, 1]},
         {"success": True, "result": {"fields": FIELDS, "records": [FLAT], "total": 9}},
+        {"data": [FLAT], "links": {"next": "?page=2"}, "meta": {"total": 9}},
+        {"results": [FLAT], "count": 1, "paging": {"next_cursor": "abc"}},
     ],
 )
 def test_a_first_page_is_refused(load, reply):
@@ -79,9 +81,20 @@ def test_all_the_pages_together_load(load):
     assert len(load(json.dumps(MAP | {"exceededTransferLimit": True}), json.dumps(MAP))) == 2
 
 
-def test_a_saved_error_is_not_a_record(load):
-    with pytest.raises(InputError, match="Token Required"):
-        load(json.dumps({"error": {"code": 499, "message": "Token Required"}}))
+@pytest.mark.parametrize(
+    "saved",
+    [
+        json.dumps({"error": {"code": 499, "message": "Timeout"}}),
+        json.dumps({"rows": [FLAT], "total_rows": 1, "error": ["Timeout"]}),
+        json.dumps(MAP | {"error": ["Timeout"]}),
+        json.dumps(ESRI | {"error": {"message": "Timeout"}}),
+        json.dumps([FLAT, {"error": True, "message": "Timeout"}]),
+        'id,n\nA,1\n{\n  "error" : true,\n  "message" : "Timeout",\n  "status" : 500\n}\n',
+    ],
+)
+def test_a_saved_error_is_refused_whatever_rows_came_before_it(load, saved):
+    with pytest.raises(InputError, match=r"service's error \('Timeout'\)"):
+        load(saved)
 
 
 @pytest.mark.parametrize("suffix", ["gdb", "gml", "kml", "tab", "mif"])
