@@ -53,6 +53,10 @@ class Samples:
     everyone: SalesSample
     buffer_m: float
 
+    @property
+    def has_border(self) -> bool:
+        return bool(self.everyone.sales.distance_m.notna().any())
+
     def of(self, spec: str) -> tuple[SalesSample, list[Exclusion]]:
         sample, dropped = self.everyone, []
         for reason, keep in self._conditions(spec).items():
@@ -67,9 +71,10 @@ class Samples:
             return {"no property id": _has_property, "sold only once": _is_resold}
         if spec in WHOLE_CITY:
             return {}
-        if self.everyone.sales.distance_m.isna().all():
+        if not self.has_border:
             raise IdentificationError(
-                "treated land nowhere meets control land. If streets lie between, set `gap_m`."
+                "treated land nowhere meets control land. If streets lie between, set `gap_m`. If "
+                "the sides are meant to lie apart, use the spec 'city'."
             )
         if ring := ring_of(spec):
             return {"outside the buffer and the ring": partial(self._in_ring, *ring)}

@@ -74,6 +74,9 @@ def policy_border(
     """
     rules, split = tracing or Tracing(), geography.division(plan, policy)
     needs = {"land": plan.land(policy), **_land_needs(plan, areas, rules)}
+    # Where the policy itself leaves land between its sides, no street is to blame.
+    ring, within_m = plan.policy(policy).control_m, plan.policy(policy).within_m
+    is_ring_apart = bool(ring and within_m and ring[0] > within_m)
 
     def divide(db: Warehouse, gap_m: float) -> Sides:
         land = _dry_land(db, needs, max(gap_m, rules.sliver_m))
@@ -84,8 +87,11 @@ def policy_border(
 
     def build(db: Warehouse) -> Derived:
         trace = partial(borders.border, _sides(db, sides))
-        if rules.gap_m:
+        if is_ring_apart:
             return Derived(_border_rows(trace()))
+        if rules.gap_m:
+            lines = trace()
+            return Derived(_border_rows(lines), list(_street_warning(lines, lines)))
         bridged, lines = together(lambda: borders.border(divide(db, _STREET_M)), trace)
         return Derived(_border_rows(lines), list(_street_warning(lines, bridged)))
 
@@ -210,7 +216,12 @@ def _border_rows(lines: Shapes) -> pd.DataFrame:
 
 def _street_warning(lines: Shapes, bridged: Shapes) -> Iterator[Note]:
     found_km, bridged_km = (shapely.length(each).sum() / 1000 for each in (lines, bridged))
-    if max(found_km, bridged_km) > 1.5 * min(found_km, bridged_km):
+    if not found_km and not bridged_km:
+        yield Note(
+            "Treated land nowhere meets control land, so there is no border to compare across. If "
+            "streets lie between them, set `gap_m` to the width of the widest."
+        )
+    elif max(found_km, bridged_km) > 1.5 * min(found_km, bridged_km):
         yield Note(
             f"The border is {found_km:,.1f} km long, and would be {bridged_km:,.1f} km with gaps "
             f"of {_STREET_M} m bridged. If the zones are drawn block by block, set `gap_m` to "

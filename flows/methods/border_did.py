@@ -31,7 +31,7 @@ from sql.core import engine
 from sql.core.coverage import Coverage
 from sql.core.exclusions import exclusions
 from sql.sales import screening as queries
-from storage.common.errors import InputError, suggest
+from storage.common.errors import InputError, listing, suggest
 from storage.common.findings import Findings, Headline, optional_spec
 from storage.common.notes import Exclusion, Note
 from storage.common.settings import OneOrMore
@@ -206,7 +206,9 @@ class BorderDid(EffectOnSales, JudgedOnLand):
             is_log(self.outcome),
         )
         found = data.known + sides.summary(sales.treated, sales.post, _measures(data))
-        for spec in self.chosen:
+        specs, skipped = self._possible(self.chosen, study.samples)
+        found += skipped
+        for spec in specs:
             if spec == "repeat_sales" and not (spec in (self.specs or ()) or "property" in sales):
                 continue  # nobody asked for it, so its absence needs no warning
             found += optional_spec(spec, partial(study.run, spec))
@@ -224,7 +226,8 @@ class BorderDid(EffectOnSales, JudgedOnLand):
 
         skipped = [spec for spec in self.chosen if not _can_be_imputed(spec)]
         found = data.known + Findings(notes=needing_one_date(skipped, self.specs is not None))
-        specs = [spec for spec in self.chosen if spec not in skipped]
+        specs, apart = self._possible([s for s in self.chosen if s not in skipped], samples)
+        found += apart
         for spec in specs:
             found += optional_spec(spec, partial(change, spec))
         lead = self._lead([block.spec.iloc[0] for block in found.estimates] or specs[:1])
@@ -237,6 +240,18 @@ class BorderDid(EffectOnSales, JudgedOnLand):
         prices = sales.period + timeline.window[0], outcome_of(sales, self.outcome)
         found += sides.means(SPEC, "price", treated, *prices, self.calendar, is_log(self.outcome))
         return found + judged.findings(self.policy, self.sensitivity)
+
+    def _possible(self, specs: list[str], samples: Samples) -> tuple[list[str], Findings]:
+        """Where the sides share no border, the specs that need none, and one note on the rest."""
+        kept = [spec for spec in specs if samples.has_border or spec in WHOLE_CITY]
+        if not kept or kept == specs:
+            return specs, Findings()
+        message = (
+            "Treated land nowhere meets control land, so all the sales of the two sides are "
+            "compared. These specs need a border, and were skipped: "
+            f"{listing([spec for spec in specs if spec not in kept], 20)}."
+        )
+        return kept, Findings(notes=[Note(message, "warning" if self.specs else "info")])
 
     def _lead(self, estimated: list[str]) -> str:
         return self.lead or ("border" if "border" in estimated else estimated[0])

@@ -259,6 +259,26 @@ def test_with_no_border_the_city_spec_still_runs(project):
     assert project.estimate("prices", "effect", "border").ci_high < 0
 
 
+def test_a_ring_that_lies_apart_by_design_is_not_blamed_on_streets(project):
+    town.write_town(project, town.simulate(2000))
+    town.write_layer(project.folder / "stations.geojson", shapely.points(STATIONS))
+    project.refresh(f"""{SOURCES}
+        [sources.stations]
+        kind = "features"
+        path = "stations.geojson"
+        [policies.rail]
+        near = "stations"
+        within_m = 600
+        control_m = [900, 1600]
+        date = {DATE}
+        [analyses.prices]
+        method = "border_did"
+        policy = "rail"
+    """)
+    assert "gap_m" not in project.notes()
+    assert project.notes().count("nowhere meets") == 1
+
+
 def test_check_finds_a_date_beyond_the_sales(project):
     town.write_town(project, town.simulate(200))
     block = '[analyses.prices]\nmethod = "border_did"\npolicy = "west"\ndate = 2029-01-01'
