@@ -10,6 +10,7 @@ from estimators.prices.design import is_numeric
 from estimators.prices.did import SalesSample, treated_by_period
 from estimators.prices.divergence import places_of
 from estimators.prices.effects import Effects, Errors, estimate
+from estimators.prices.seasons import Seasons, against_reference
 from storage.common.arrays import Floats
 from storage.common.errors import IdentificationError
 
@@ -19,9 +20,10 @@ def sales_counts(
 ) -> Effects:
     """Poisson: ln E sales[area, side, period] = a[area, side] + phi[period] + gap[period] * treated
 
-    An effect is the gap net of its season's, against the reference. `cells` has `area`, `treated`,
-    `month` (the period's first), `sales`, `x` and `y`. A cell that is absent had no sale. A period
-    in which a whole side had none would have an infinite effect, and is left out.
+    An effect is the gap less the reference's, net of any seasons that earlier years show. `cells`
+    has `area`, `treated`, `month` (the period's first), `sales`, `x` and `y`. A cell that is absent
+    had no sale. A period in which a whole side had none would have an infinite effect, and is left
+    out.
     """
     treated_by_period(cells, calendar, reference)  # for its errors
     cells = cells[cells.groupby("month").treated.transform("nunique") == 2]
@@ -36,25 +38,16 @@ def sales_counts(
     panel = panel.assign(outcome=np.log(mean) + panel["count"] / mean - 1, weight=mean)
     terms, gaps = treated_by_period(panel, calendar, reference)
     periods = gaps.index.union([reference])
-    wanted = against_reference(periods, reference, seasons_known(periods, calendar, reference))
+    wanted = against_reference(periods, reference, seasons_in(cells, calendar, reference))
     return estimate(panel, terms, wanted[gaps.index], [dummies(codes(month))], place, errors)
 
 
-def seasons_known(periods: pd.Index, calendar: Calendar, reference: int) -> int:
-    """The periods in a year, if each of them is seen up to the reference; otherwise 1."""
-    seen = np.unique(periods[periods <= reference] % calendar.per_year)
-    return calendar.per_year if len(seen) == calendar.per_year else 1
-
-
-def against_reference(periods: pd.Index, reference: int, seasons: int = 1) -> pd.DataFrame:
-    """Each period's effect, as a row of weights on the gaps in all periods.
-
-    A season's usual gap is its mean up to the reference, which the policy cannot have touched.
-    """
-    index = periods.to_numpy()
-    alike = (index[:, None] % seasons == index % seasons) & (index <= reference)
-    net = pd.DataFrame(np.eye(len(index)) - alike / alike.sum(axis=1)[:, None], periods, periods)
-    return (net - net.loc[reference]).drop(index=reference)
+def seasons_in(cells: pd.DataFrame, calendar: Calendar, reference: int) -> Seasons:
+    """The seasons of the gap between the sides' log numbers of sales."""
+    totals = cells.groupby([cells.month // calendar.months, "treated"]).sales.sum().unstack()
+    return Seasons.of(
+        (np.log(totals[True]) - np.log(totals[False])).dropna(), reference, calendar.per_year
+    )
 
 
 def land_prices(sample: SalesSample, errors: Errors, calendar: Calendar, reference: int) -> Effects:

@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from estimators import sides
+from estimators import sides, tidy
 from estimators.inference import WaldTest
 from estimators.periods import Calendar
 from estimators.prices import anticipation, terms
 from estimators.prices.did import SalesSample
 from estimators.prices.divergence import Divergence, placebo_share
 from estimators.prices.effects import Effects, Errors
+from estimators.prices.seasons import FEWEST_YEARS, Seasons, against_reference
 from estimators.prices.tables import PLACEBO_TESTS
-from storage.common.errors import IdentificationError
 from storage.common.findings import Findings
 from storage.common.notes import Exclusion, Note
 
@@ -33,27 +33,20 @@ class EarlyMoves:
         found = anticipation.sales_counts(cells, self.errors, self.calendar, self.reference)
         periods = found.table.index.union([self.reference])
         period = cells.month // self.calendar.months
-        seasons = anticipation.seasons_known(periods, self.calendar, self.reference)
-        contrasts = anticipation.against_reference(periods, self.reference, seasons)
-        warning = Note(
-            "Not every season has sales on both sides up to the reference, so a difference in the "
-            "sides' seasons would read as a move. Use earlier sales, or a yearly `frequency`.",
-            spec="sales",
-        )
+        seasons = anticipation.seasons_in(cells, self.calendar, self.reference)
+        contrasts = against_reference(periods, self.reference, seasons)
         lost = int(cells.sales[~period.isin(periods)].sum())
         path = self._path("sales", found, Divergence.in_counts(cells, period), contrasts)
         path += sides.totals("sales", "sales", cells.treated, period, cells.sales, self.calendar)
-        return path + Findings(
-            notes=[warning] * (seasons < self.calendar.per_year),
-            exclusions=[Exclusion("in a period with no sale on the other side", lost, "sales")],
-        )
+        left_out = Exclusion("in a period with no sale on the other side", lost, "sales")
+        return path + _of_seasons(seasons) + Findings(exclusions=[left_out])
 
     def in_land(self, spec: str, sample: SalesSample) -> Findings:
         found = anticipation.land_prices(sample, self.errors, self.calendar, self.reference)
         period = sample.sales.month // self.calendar.months
         sales = sample.sales.assign(outcome=anticipation.net_of_controls(sample, period))
         periods = found.table.index.union([self.reference])
-        contrasts = anticipation.against_reference(periods, self.reference)
+        contrasts = against_reference(periods, self.reference)
         return self._path(spec, found, Divergence.in_land_prices(sales, period), contrasts)
 
     def _path(
@@ -62,10 +55,7 @@ class EarlyMoves:
         drawn: list[Findings] = []
 
         def test(term: str, periods: Sequence[int]) -> WaldTest:
-            if not (free := _independent(contrasts.loc[periods])):
-                raise IdentificationError(
-                    "the earlier periods are all needed to learn the seasons. Use earlier sales."
-                )
+            free = _independent(contrasts.loc[periods])
             wald = found.joint_test(free)
             statistics = divergence.statistics(contrasts.loc[free], self.errors.seed)
             rows = pd.DataFrame({"spec": spec, "term": term, "statistic": statistics})
@@ -90,6 +80,27 @@ class EarlyMoves:
         term = "anticipation_test"
         path += terms.of_test(spec, term, found, periods, level, warning, partial(test, term))
         return sum(drawn, path)
+
+
+def _of_seasons(seasons: Seasons) -> Findings:
+    """Whether the effects are adjusted for seasons, and why."""
+    if seasons.per_year == 1:
+        return Findings()
+    terms = {"seasons_adjusted": seasons.are_shown, "season_years": seasons.years}
+    rows = tidy.named(terms, p_value=[seasons.p_value, np.nan], spec="sales")
+    if seasons.years < FEWEST_YEARS:
+        warning = (
+            f"The effects are not adjusted for seasons, because that takes {FEWEST_YEARS} whole "
+            "years with sales on both sides up to the reference. If the sides have different "
+            "seasons, that will read as a move. Add earlier sales, or use a yearly `frequency`."
+        )
+        return Findings([rows], notes=[Note(warning, spec="sales")])
+    done, seen = ("adjusted", "a") if seasons.are_shown else ("not adjusted", "no clear")
+    message = (
+        f"The effects are {done} for seasons: in the {seasons.years} years up to the reference, "
+        f"the gap between the sides has {seen} seasonal pattern (p = {seasons.p_value:.2g})."
+    )
+    return Findings([rows], notes=[Note(message, "info", "sales")])
 
 
 def _independent(contrasts: pd.DataFrame) -> list[int]:

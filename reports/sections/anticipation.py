@@ -24,7 +24,11 @@ _SPANS = {
     "anticipation_test": "between {reference} and the policy",
 }
 _WORDS = Words(
-    {"anticipation_test": "Test of no move between the reference and the policy (Wald statistic)"},
+    {
+        "anticipation_test": "Test of no move from the reference to the policy (Wald statistic)",
+        "seasons_adjusted": "Adjusted for seasons (1 if so)",
+        "season_years": "Whole years up to the reference",
+    },
     {"sales": "Number of sales", "land": "Land prices", "land_controls": "Land, with controls"},
 )
 
@@ -70,6 +74,12 @@ def _method(stored: Stored) -> Iterator[str]:
     )
     if "sales" in stored.specs:
         yield "Their number was fitted by Poisson, with an effect for each side of an area."
+    for is_adjusted in stored.rows("seasons_adjusted", "sales").estimate:
+        yield (
+            "The gap between the sides had seasons in earlier years, and those were taken out."
+            if is_adjusted
+            else "It was not adjusted for seasons, as the earlier years do not show any."
+        )
     if "land" in stored.specs:
         yield (
             "The price of land is that of a sale with no buildings, from a regression of log price "

@@ -64,12 +64,22 @@ def p_values(findings):
 
 
 def test_the_change_in_sales_is_recovered_net_of_each_sides_seasons():
-    treated, quarter = np.arange(80)[:, None] % 2, np.arange(12)
-    path = 0.1 * np.maximum(quarter - 5, 0)
+    treated, quarter = np.arange(80)[:, None] % 2, np.arange(16)
+    path = 0.03 * (quarter - 9) + 0.1 * np.maximum(quarter - 9, 0)
     seasons = np.array([0.0, 0.5, 0.3, -0.2])[quarter % 4]
     mean = np.arange(5, 85)[:, None] * np.exp(0.02 * quarter + treated * (path + seasons))
-    found = sales_counts(counted(mean, 3), Errors(), Calendar("quarter"), 4 * 2010 + 5)
-    assert found.table.estimate.to_list() == pytest.approx(np.delete(path, 5), abs=1e-9)
+    found = sales_counts(counted(mean, 3), Errors(), Calendar("quarter"), 4 * 2010 + 9)
+    assert found.table.estimate.to_list() == pytest.approx(np.delete(path, 9), abs=1e-9)
+
+
+@pytest.mark.parametrize("earlier", [5, 8, 13])
+def test_one_busy_quarter_is_not_taken_for_a_season(earlier):
+    mean = np.full((80, earlier + 6), 4.0)
+    mean[1::2, 0] = 7
+    moves = EarlyMoves(Errors(), Calendar("quarter"), 4 * 2010 + earlier - 1, None)
+    rows = pd.concat(moves.in_sales(counted(mean, 3)).estimates)
+    assert rows.query("term == 'effect' and step > 0").estimate.abs().max() < 1e-9
+    assert rows.query("term == 'seasons_adjusted'").estimate.item() == 0
 
 
 @pytest.mark.filterwarnings("ignore:::pyfixest")
@@ -92,7 +102,7 @@ def test_an_empty_side_and_unknown_seasons_are_reported():
     found = EarlyMoves(Errors(), Calendar("quarter"), 4 * 2010 + 2, None).in_sales(cells)
     notes = " ".join(note.message for note in found.notes)
     assert "Too few sales for an effect in '2011-Q3'" in notes
-    assert "Not every season" in notes
+    assert "not adjusted for seasons" in notes
     assert found.exclusions[-1].count == cells.sales[cells.month == 12 * 2011 + 6].sum()
 
 
