@@ -23,7 +23,7 @@ def anchor_of(study: Study[AnalysisBlock]) -> str | None:
         name
         for kind in _ANCHOR_KINDS
         for name, source in study.sources.items()
-        if source.kind == kind and source.path
+        if source.kind == kind and source.path and not source.locate
     )
     return next(candidates, None)
 

@@ -18,6 +18,8 @@ from storage.ingest.locations import Locator
 from storage.ingest.parcels import centroid_lookup, through_parcels
 from storage.ingest.raw import Raw, read_raw
 from storage.ingest.rejects import Rejects
+from storage.ingest.shaping.lookup import Lookup
+from storage.ingest.shaping.sums import Sums
 from storage.ingest.typed import Typed, type_source
 from storage.parsing.uses import Uses
 from storage.sources.source import Formula, Source
@@ -84,11 +86,13 @@ def load_source(
     rejects = Rejects.begin(db, name, raw, typed.mapped)
     locator = Locator(source, None if around.is_anchor else WorkingCrs.of(db), around.crs)
     parcels = _parcel_points(db, source, typed, around)
+    lookup = Lookup.of(db, source, source.locate, typed) if source.locate else None
     tally = Counter(filtered=sum(sheet.footer_rows for sheet in raw.sheets))
     for batch in read_batches(db, raw, typed, locator):
         tally["filtered"] += batch.filtered
         if len(batch.rows):
-            _write(db, batch.rows, raw.sheets[batch.file].label, table, rejects, parcels, tally)
+            rows = lookup.applied(batch.rows) if lookup else batch.rows
+            _write(db, rows, raw.sheets[batch.file].label, table, rejects, parcels, tally)
 
     rows_read = sum(raw.sizes) + sum(sheet.footer_rows for sheet in raw.sheets)
     if rows_read == tally["filtered"]:
@@ -108,12 +112,18 @@ def load_source(
         elif source.kind != "table":
             notes += found
     notes += settle_values(subject)
+    notes += lookup.notes(subject.table) if lookup else ()
+    sums = Sums(subject) if source.is_summed else None
+    notes += sums.drop_incomplete() if sums else ()
     notes += [*rejects.store(), *audit(subject)]
 
     if locator.working and (around.is_anchor or WorkingCrs.of(db) is None):
         has_extent = around.is_anchor and source.standard.shape == "polygon"
         WorkingCrs(locator.working.crs, _extent(db, table) if has_extent else None).store(db)
     loaded = db.value(f"SELECT count(*) FROM {qualified(table.path)}") + merged
+    if sums:
+        merged, found = sums.fold()
+        notes += found
     account = Account(
         rows_read, loaded, tally["filtered"], rejects.count(), tally["repaired"], merged
     )
@@ -140,7 +150,7 @@ def _declare(db: Warehouse, name: str, source: Source, raw: Raw, typed: Typed) -
         columns.append(Column(own, types[own], comment))
     if kind.shape == "point":
         columns.append(_POINT)
-    elif given & {"x", "geometry"}:
+    elif given & {"x", "geometry"} or source.locate:
         columns.append(GEOMETRY)
     labels = ", ".join(map(literal, dict.fromkeys(sheet.label for sheet in raw.sheets)))
     columns.append(Column("source_file", f"ENUM({labels})", "The file that the row came from."))
@@ -152,7 +162,7 @@ def _parcel_points(db: Warehouse, source: Source, typed: Typed, around: Surround
     if source.standard.shape != "point" or "parcel" not in typed.mapped:
         return None
     if around.parcels is None:
-        if {"x", "geometry"} & set(typed.mapped):
+        if {"x", "geometry"} & set(typed.mapped) or source.locate:
             return None
         raise InputError(
             "Its rows are located by parcel id. Add a source of kind 'parcels', and if there "

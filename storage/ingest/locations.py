@@ -67,6 +67,8 @@ class Locator:
         faults = {"unreadable geometry": unreadable, **placed.faults}
         shapes[np.logical_or.reduce(list(faults.values()))] = None
         shape = self.source.standard.shape
+        if shape == "point" and self.source.wide:  # its rows are the totals of areas
+            shapes = _inner_points(shapes)
         done = by_chunks(partial(_conform, projection, shape), shapes, placed.swapped, at_least=200)
         values, invalid, broken = map(np.concatenate, zip(*done, strict=True))
         faults["coordinates out of range"] = faults["coordinates out of range"] | broken
@@ -119,6 +121,15 @@ def _conform(
     else:
         values = shapely.to_wkb(polygonal(shapes) if wanted == "polygon" else shapes)
     return values, invalid | was_invalid, broken
+
+
+def _inner_points(shapes: Shapes) -> Shapes:
+    """Each shape's centroid, or another point inside it where that lies outside."""
+    shapes, _ = repair(shapes)
+    centres = shapely.centroid(shapes)
+    is_outside = (shapely.get_dimensions(shapes) == 2) & ~shapely.contains(shapes, centres)
+    centres[is_outside] = shapely.point_on_surface(shapes[is_outside])
+    return np.asarray(centres)
 
 
 def _xy(points: Points) -> dict[str, pa.Array]:

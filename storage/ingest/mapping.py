@@ -94,9 +94,10 @@ def _location_problems(source: Source, raw: Raw, given: set[str]) -> list[str]:
     shape = source.standard.shape
     if "x" in source.standard.by_name and len({"x", "y"} & given) == 1:
         return ["`columns` maps one of `x` and `y`. Map both."]
-    if shape == "optional" or given & {"x", "geometry", "parcel"}:
+    if shape == "optional" or source.locate or given & {"x", "geometry", "parcel"}:
         return []
     return [
         f"{raw.label} needs {_NEEDS[shape]} in `columns`. "
-        f"Its columns are {listing(raw.types, most=30)}."
+        f"Its columns are {listing(raw.types, most=30)}. If another source has the locations, "
+        "look them up there with `locate`."
     ]

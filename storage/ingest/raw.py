@@ -8,6 +8,8 @@ from storage.common.errors import InputError, listing
 from storage.common.notes import Note
 from storage.fetching.files import File
 from storage.ingest.queries import run_query
+from storage.ingest.shaping.areas import drawn_areas
+from storage.ingest.shaping.wide import FILE_ROW, lengthened
 from storage.readers import read_file
 from storage.readers.replies import check_pages
 from storage.readers.sheet import PROBLEM, Sheet, name_key
@@ -28,6 +30,8 @@ class Raw:
     headers: Sequence[frozenset[str]]
     """Which of the columns each sheet has."""
     page_notes: Sequence[Note] = ()
+    file_row: str = "(_row + 1)"
+    """SQL for a row's number in its file. The rows made of one row of a wide table share it."""
 
     @property
     def label(self) -> str:
@@ -60,9 +64,15 @@ class Raw:
 def read_raw(db: Warehouse, source: Source, files: Sequence[File]) -> Raw:
     if source.query:
         sheets = [run_query(db, source.query, source.missing)]
+    elif source.around:
+        sheets = [drawn_areas(db, source)]
     else:
         sheets = [sheet for file in files for sheet in read_file(db, file, source)]
-    columns = [[name for name in db.columns(sheet.table) if name != PROBLEM] for sheet in sheets]
+    page_notes = list(check_pages(sheets, _sizes(db, sheets)))
+    hidden = [PROBLEM]
+    if source.wide:
+        sheets, hidden = [lengthened(db, sheet, source) for sheet in sheets], [PROBLEM, FILE_ROW]
+    columns = [[name for name in db.columns(s.table) if name not in hidden] for s in sheets]
     spelling: dict[str, str] = {}
     selects, headers = [], []
     for number, (sheet, own) in enumerate(zip(sheets, columns, strict=True)):
@@ -75,16 +85,21 @@ def read_raw(db: Warehouse, source: Source, files: Sequence[File]) -> Raw:
         common = [spelling.setdefault(name_key(name), name) for name in names]
         renamed = ", ".join(f"{quote(a)} AS {quote(b)}" for a, b in zip(own, common, strict=True))
         selects.append(
-            f"SELECT {number} AS _file, rowid AS _row, {PROBLEM}, {renamed} FROM {sheet.table}"
+            f"SELECT {number} AS _file, rowid AS _row, {', '.join(hidden)}, {renamed} "
+            f"FROM {sheet.table}"
         )
         headers.append(frozenset(common))
     view = temporary_name("raw")
-    sizes = [db.value(f"SELECT count(*) FROM {sheet.table}") for sheet in sheets]
-    page_notes = list(check_pages(sheets, sizes))
+    sizes = _sizes(db, sheets)
     # A union is planned anew for every query, which for small files takes longer than a copy.
     form = "TABLE" if len(sheets) > 2 and sum(sizes) < _SMALL_FILE_ROWS * len(sheets) else "VIEW"
     db.con.execute(f"CREATE TEMP {form} {view} AS {' UNION ALL BY NAME '.join(selects)}")
     types = db.columns(view)
-    return Raw(
+    raw = Raw(
         view, {name: types[name] for name in spelling.values()}, sheets, sizes, headers, page_notes
     )
+    return replace(raw, file_row=FILE_ROW) if source.wide else raw
+
+
+def _sizes(db: Warehouse, sheets: Sequence[Sheet]) -> list[int]:
+    return [db.value(f"SELECT count(*) FROM {sheet.table}") for sheet in sheets]

@@ -13,6 +13,8 @@ from storage.warehouse.meta import REJECTS
 _HINTS = {
     "far from the areas": "Check `crs`, and which column is `x`; or raise `max_distance_km`.",
     "coordinates out of range": "Check `crs`.",
+    "not found in": "Check that `locate` names columns that hold the same codes.",
+    "at several places in": "Add a column to `by` in `locate`, or mend the other source.",
     "unreadable": "Check `columns`, `decimal`, `date_order` and `missing`.",
     "more cells": "Check `delimiter`, and that cells which contain it are quoted.",
 }
@@ -62,7 +64,7 @@ class Rejects:
         self.db.con.execute(
             f"""
             INSERT INTO {REJECTS.path} (run_id, source, file, row, reason, original)
-            SELECT ?, ?, (?::VARCHAR[])[_file + 1], _row + 1, r.reason,
+            SELECT ?, ?, (?::VARCHAR[])[_file + 1], {self.raw.file_row}, r.reason,
                 to_json(struct_pack({values}))
             FROM {self.raw.view} raw JOIN {self.table} r ON r.row_id = {self.raw.row_id}
             ORDER BY r.row_id
@@ -85,7 +87,8 @@ class Rejects:
         shown = (named or list(headers.values()) or list(self.raw.types))[:6]
         cells = ", ".join(_readable(quote(header), self.raw.types[header]) for header in shown)
         ((file, row, *values),) = self.db.rows(
-            f"SELECT _file, _row + 1, {cells} FROM {self.raw.view} WHERE {self.raw.row_id} = ?",
+            f"SELECT _file, {self.raw.file_row}, {cells} FROM {self.raw.view} "
+            f"WHERE {self.raw.row_id} = ?",
             row_id,
         )
         text = ", ".join(f"{h} = '{(v or '')[:40]}'" for h, v in zip(shown, values, strict=True))

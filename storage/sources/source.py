@@ -21,6 +21,7 @@ from storage.common.settings import OneOrMore, Settings
 from storage.fetching.access import TIMEOUT_S
 from storage.sources.audited import Audited
 from storage.sources.kinds import KINDS, Duplicates, Kind
+from storage.sources.shaped import Shaped
 from storage.warehouse.guard import Expression, check_query
 
 MISSING = (".", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "\u2013", "\u2014")
@@ -46,8 +47,7 @@ ColumnMapping = Annotated[
 ]
 
 
-class Source(Audited, Described):
-    kind: str
+class Source(Audited, Described, Shaped):
     path: OneOrMore = ()
     query: str | None = None
     columns: dict[str, ColumnMapping] = Field(default_factory=dict)
@@ -95,8 +95,9 @@ class Source(Audited, Described):
 
     @property
     def reads(self) -> frozenset[str]:
-        """The sources that its query names, in lower case."""
-        return check_query(self.query).tables if self.query else frozenset()
+        """The sources that its query or its other keys name, in lower case."""
+        queried = check_query(self.query).tables if self.query else frozenset()
+        return queried | {name.lower() for name in self.rests_on}
 
     @field_validator("kind")
     @classmethod
@@ -133,8 +134,10 @@ class Source(Audited, Described):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if bool(self.path) == bool(self.query):
-            raise ValueError("give either `path` or `query`.")
+        if sum(map(bool, (self.path, self.query, self.around))) != 1:
+            raise ValueError("give either `path` or `query`, or for areas to be drawn, `from`.")
+        if self.wide and self.matrix:
+            raise ValueError("give `wide` or `matrix`, but not both.")
         if self.duplicates == "merge" and self.standard.shape != "polygon":
             raise ValueError("only polygons can be merged. Set `duplicates` to 'first' or 'last'.")
         if self.duplicates and self.standard.ids_repeat:
