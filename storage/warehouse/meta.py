@@ -106,12 +106,12 @@ SOURCES = Table(
         RUN_ID,
         _SOURCE,
         Column("kind", "VARCHAR", "Its kind."),
-        Column("rows_read", "BIGINT", "Rows under the header, blank ones apart."),
+        Column("rows_read", "BIGINT", "Rows under the header, blank ones apart; cells if `wide`."),
         Column("loaded", "BIGINT", "Rows that reached the table."),
-        Column("filtered", "BIGINT", "Rows left out by `where`, and totals or notes at the foot."),
+        Column("filtered", "BIGINT", "Rows left out by `where`, footers, and empty `wide` cells."),
         Column("rejected", "BIGINT", "Rows in meta.rejects."),
         Column("repaired", "BIGINT", "Loaded rows whose polygon was invalid or axes were swapped."),
-        Column("merged", "BIGINT", "Loaded rows whose shape joined an earlier row of the same id."),
+        Column("merged", "BIGINT", "Loaded rows whose shape or figures joined an earlier row."),
     ),
 )
 REJECTS = Table(

@@ -24,7 +24,8 @@ def settle(subject: Subject) -> Iterator[str]:
 
 
 def find(subject: Subject) -> Iterator[Finding]:
-    if not subject.has_events or subject.source.max_per_point:
+    # Rows that are looked up by their tract or postcode share its point by design.
+    if not subject.has_events or subject.source.max_per_point or subject.source.locate:
         return
     size = subject.size()
     many = max(_FEWEST, min(math.ceil(_SHARE * size), _MOST.get(subject.source.kind, size)))

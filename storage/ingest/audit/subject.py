@@ -52,7 +52,8 @@ class Subject:
     @property
     def has_events(self) -> bool:
         """Whether each row happened at a point, `x` and `y`, on a `date`."""
-        return self.source.standard.shape == "point" and "date" in self.columns
+        is_point = self.source.standard.shape == "point"
+        return is_point and "date" in self.columns and not self.source.wide
 
     def size(self) -> int:
         return int(self.db.value(f"SELECT count(*) FROM {self.table}"))
@@ -104,9 +105,12 @@ class Subject:
 
     def cite(self, *row_ids: int) -> str:
         """Where to find some rows: `a.csv row 4 ('P3'), row 9 ('P8')`."""
-        ids = {}
+        ids, raw, wanted = {}, self.raw, ", ".join(map(str, row_ids))
+        in_file = (
+            f"SELECT {raw.row_id} AS _n, {raw.file_row} FROM {raw.view} WHERE _n IN ({wanted})"
+        )
+        numbers = dict(self.db.rows(in_file)) if self.source.wide else {}
         if self.has_id:
-            wanted = ", ".join(map(str, row_ids))
             ids = dict(
                 self.db.rows(f"SELECT row_id, id FROM {self.table} WHERE row_id IN ({wanted})")
             )
@@ -119,7 +123,7 @@ class Subject:
             file = bisect_left(ends, row_id) - 1
             label = "" if file == last else f"{labels[file]} "
             known_as = f" ('{ids[row_id]}')" if ids.get(row_id) else ""
-            cited.append(f"{label}row {row_id - ends[file]:,}{known_as}")
+            cited.append(f"{label}row {numbers.get(row_id, row_id - ends[file]):,}{known_as}")
             last = file
         return ", ".join(cited)
 
