@@ -52,7 +52,8 @@ async function bringToLife(figure) {
     })),
     ...landmarks.data.name.map((name, at) => {
       const [across, up] = [landmarks.data.x[at], landmarks.data.y[at]];
-      return { words: [name], box: [across - 300, up, across + 300, up], selected: [] };
+      const reach = Math.min(300, landmarks.data.clearance[at] / labelHeight / 7); // so it is named
+      return { words: [name], box: [across - reach, up, across + reach, up], selected: [] };
     }),
   ];
   figure.querySelector("datalist").append(...entries.map(({ words }) => new Option(words[0])));

@@ -41,7 +41,7 @@ PLOT = "document.querySelector('.map').plot"
 WIDTH = f"{PLOT}.x_range.end - {PLOT}.x_range.start"
 TOOLTIP = """(function within(root) {
     return [...root.querySelectorAll('*')].flatMap(e => e.matches('.bk-tooltip-row-value')
-        ? [e.textContent] : e.shadowRoot ? within(e.shadowRoot) : [])
+        ? [e.textContent.trim()] : e.shadowRoot ? within(e.shadowRoot) : [])
 })(document)"""
 
 
