@@ -84,14 +84,25 @@ def _runner(dask: str | None) -> AbstractContextManager[Runner]:
     return dask_runner(dask)
 
 
+class _ToRoot(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        logging.root.handle(record)
+
+
 @contextmanager
 def _logging_to_prefect() -> Iterator[None]:
-    log, handler = logging.getLogger("lotline"), APILogHandler(logging.INFO)
-    level = log.level
+    """Prefect is told of every step. The user's own log gets only what they asked for."""
+    log = logging.getLogger("lotline")
+    level, propagate = log.level, log.propagate
+    handlers = [APILogHandler(logging.INFO), *[_ToRoot(log.getEffectiveLevel())] * propagate]
     log.setLevel(level or logging.INFO)
-    log.addHandler(handler)
+    log.propagate = False
+    for handler in handlers:
+        log.addHandler(handler)
     try:
         yield
     finally:
-        log.removeHandler(handler)
+        for handler in handlers:
+            log.removeHandler(handler)
         log.setLevel(level)
+        log.propagate = propagate

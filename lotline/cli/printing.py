@@ -1,15 +1,22 @@
-"""Rows on standard output."""
+"""Rows and sentences on standard output."""
 
 import csv
 import json
 import math
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from enum import StrEnum
+from itertools import zip_longest
 from typing import Any
 
 from storage.common.spreadsheets import inert
+
+_GAP = "  "
+_NARROWEST_TEXT = 24
+_WIDEST_PROSE = 100
 
 
 class Format(StrEnum):
@@ -22,19 +29,72 @@ def print_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], form: Format
     {Format.TABLE: _table, Format.CSV: _csv, Format.JSON: _json}[form](names, rows)
 
 
+def wrapped(text: str, hanging: str = "") -> str:
+    """Each line folded to fit the window. Text that goes to a file or a pipe is left as it is."""
+    if (width := _window()) is None:
+        return text
+    lines = (
+        textwrap.fill(
+            line,
+            min(width, _WIDEST_PROSE),
+            subsequent_indent=line[: len(line) - len(line.lstrip())] or hanging,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for line in text.split("\n")
+    )
+    return "\n".join(lines)
+
+
+def _window() -> int | None:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+
+
 def _table(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Aligned and never cut short, as a dropped digit or column would mislead."""
+    """Aligned and never cut short, as a dropped digit or column would mislead.
+
+    In a window that is too narrow, long text is folded, or else each row is printed as a list.
+    """
     rows = list(rows)
     is_number = [any(_is_number(row[at]) for row in rows) for at in range(len(names))]
     cells = [[_shown(value) for value in row] for row in (names, *rows)]
     widths = [max(len(row[at]) for row in cells) for at in range(len(names))]
+    if (window := _window()) is not None and rows:
+        if (fitted := _fitted(widths, is_number, window)) is None:
+            _listed(cells[0], cells[1:], window)
+            return
+        widths = fitted
     cells.insert(1, ["-" * width for width in widths])
     for row in cells:
-        padded = (
-            cell.rjust(width) if right else cell.ljust(width)
-            for cell, width, right in zip(row, widths, is_number, strict=True)
-        )
-        print("  ".join(padded).rstrip())
+        for line in zip_longest(*map(_folded, row, widths), fillvalue=""):
+            padded = (
+                cell.rjust(width) if right else cell.ljust(width)
+                for cell, width, right in zip(line, widths, is_number, strict=True)
+            )
+            print(_GAP.join(padded).rstrip())
+
+
+def _fitted(widths: list[int], is_number: list[bool], window: int) -> list[int] | None:
+    """Widths that fit the window, by narrowing the widest columns of text. None if none do."""
+    for most in range(max(window, _NARROWEST_TEXT), _NARROWEST_TEXT - 1, -1):
+        fitted = [w if kept else min(w, most) for w, kept in zip(widths, is_number, strict=True)]
+        if sum(fitted) + len(_GAP) * (len(fitted) - 1) <= window:
+            return fitted
+    return None
+
+
+def _listed(names: Sequence[str], rows: Sequence[Sequence[str]], window: int) -> None:
+    margin = max(map(len, names))
+    room = max(window - margin - len(_GAP), _NARROWEST_TEXT)
+    for number, row in enumerate(rows):
+        print("\n" * bool(number), end="")
+        for name, cell in zip(names, row, strict=True):
+            for label, line in zip_longest([name], _folded(cell, room), fillvalue=""):
+                print(f"{label:{margin}}{_GAP}{line}".rstrip())
+
+
+def _folded(cell: str, width: int) -> list[str]:
+    return textwrap.wrap(cell, width, break_on_hyphens=False) if len(cell) > width else [cell]
 
 
 def _shown(value: object) -> str:

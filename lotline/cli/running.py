@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import lotline
+from lotline.cli.printing import wrapped
 
 commands = typer.Typer()
 
@@ -54,9 +55,9 @@ def refresh(
                 study, direct=direct, only=only or (), force=force, report=not no_report, dask=dask
             )
     except lotline.RefreshError as error:
-        print(verdicts(error.refresh), end="")
+        print(answers(error.refresh), end="")
         raise
-    print(summary(done))
+    print(answers(done) + summary(done))
 
 
 @commands.command()
@@ -80,11 +81,12 @@ def serve(
 
 
 def summary(done: lotline.Refresh) -> str:
-    return verdicts(done) + done.summary + (f"\nReport: {done.report}" if done.report else "")
+    return done.summary + (f"\nReport: {done.report}" if done.report else "")
 
 
-def verdicts(done: lotline.Refresh) -> str:
+def answers(done: lotline.Refresh) -> str:
+    """A paragraph for each verdict and each forecast."""
     return "".join(
-        f"{analysis}: " + text.replace("\n", "\n  ") + "\n\n"
+        wrapped(f"{analysis}: " + text.replace("\n", "\n  "), hanging="  ") + "\n\n"
         for analysis, text in {**done.sentences, **done.labelled_forecasts}.items()
     )

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 import lotline
-from lotline.cli.printing import Format, print_rows
-from lotline.cli.running import Direct, NoReport, summary
+from lotline.cli.printing import Format, print_rows, wrapped
+from lotline.cli.running import Direct, NoReport, answers, summary
 
 commands = typer.Typer()
 
@@ -27,9 +27,9 @@ def demo(
     with showing_progress():
         study, truths = write_demo(folder, seed)
         done = lotline.refresh(study, direct=direct, report=not no_report)
-    print(
-        "\nThe data are simulated, so each estimate can be set beside the truth planted in them.\n"
-    )
+    print("\nThis city and all of its data are simulated.\n")
+    print(answers(done), end="")
+    print(wrapped("Here is each estimate beside the truth that was planted in the data.\n"))
     print_rows(COMPARISON, compare(study, truths), Format.TABLE)
     print(f"\n{summary(done)}")
 

@@ -45,6 +45,7 @@ def test_a_refresh_through_prefect_shows_its_verdict(outputs, folder):
     printed = "".join(output.get("text", "") for cell in outputs for output in cell)
     assert "Traceback" not in printed
     assert "never awaited" not in printed
+    assert "source.permits" not in printed, "progress is shown only if it is asked for"
 
 
 def test_a_result_shows_its_figures_and_tables(outputs):

@@ -53,6 +53,37 @@ def test_a_table_is_aligned_and_whole(run):
     assert len(run("sql", "FROM range(25000)").out.splitlines()) == 25_002
 
 
+@pytest.fixture
+def window(monkeypatch, capsys):
+    """Standard output as a terminal that is 40 characters wide."""
+    monkeypatch.setenv("COLUMNS", "40")
+    return lambda: monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+
+
+def test_a_wide_table_fits_the_window_and_loses_nothing(run, window):
+    window()
+    said = "Building rose by a third on the land that was upzoned."
+    assert run("sql", f"SELECT '{said}' AS answer, 1234567.5 AS homes").out.splitlines() == [
+        "answer                             homes",
+        "-----------------------------  ---------",
+        "Building rose by a third on    1234567.5",
+        "the land that was upzoned.",
+    ]
+    wider = f"SELECT '{said}' AS answer, 123456789 AS low, 987654321 AS high FROM range(2)"
+    row = ["answer  Building rose by a third on the", "        land that was upzoned."]
+    row += ["low     123456789", "high    987654321"]
+    assert run("sql", wider).out.splitlines() == [*row, "", *row]
+
+
+def test_answers_come_first_and_are_wrapped_only_in_a_window(run, window):
+    piped = run("refresh", "--no-report").out
+    window()
+    *shown, ending = run("refresh", "--no-report").out.splitlines()
+    assert piped.startswith("supply: ")
+    assert len(piped.splitlines()[0]) > 40 >= max(map(len, shown))
+    assert " ".join([*shown, ending]).split() == piped.split()
+
+
 def test_csv_keeps_every_digit_and_marks_formulas(run):
     printed = run("sql", "SELECT -1 / 3 AS n, '=1+1' AS t, NULL AS z", "--format", "csv").out
     assert list(csv.reader(io.StringIO(printed))) == [["n", "t", "z"], [str(-1 / 3), "'=1+1", ""]]
