@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from lotline.cli import main
+from lotline.cli.running import refresh
 from tests.town import SOURCES, add_permit, write_town
 
 
@@ -75,10 +76,12 @@ def test_a_wide_table_fits_the_window_and_loses_nothing(run, window):
     assert run("sql", wider).out.splitlines() == [*row, "", *row]
 
 
-def test_answers_come_first_and_are_wrapped_only_in_a_window(run, window):
-    piped = run("refresh", "--no-report").out
+def test_answers_come_first_and_are_wrapped_only_in_a_window(refreshed, window, capsys):
+    refresh(refreshed.study, no_report=True)
+    piped = capsys.readouterr().out
     window()
-    *shown, ending = run("refresh", "--no-report").out.splitlines()
+    refresh(refreshed.study, no_report=True)
+    *shown, ending = capsys.readouterr().out.splitlines()
     assert piped.startswith("supply: ")
     assert len(piped.splitlines()[0]) > 40 >= max(map(len, shown))
     assert " ".join([*shown, ending]).split() == piped.split()
