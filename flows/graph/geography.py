@@ -4,6 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from itertools import chain
 
+import pandas as pd
+
 from flows.graph.plan import Plan
 from flows.graph.steps import Derived, Step, derive
 from flows.study.policy import Policy
@@ -11,7 +13,8 @@ from sql.core import engine
 from sql.policy import assignment as queries
 from sql.policy.assignment import Hole, Snap
 from sql.policy.division import Division
-from sql.policy.land import Storeys, by_overlay, capacities
+from sql.policy.land import by_overlay
+from sql.policy.limits import Conversion, capacities, conversion_notes
 from sql.policy.lookups import sources_read, with_lookups
 from sql.policy.near import by_distance
 from sql.policy.overlaps import in_overlay
@@ -27,7 +30,7 @@ from storage.warehouse import Warehouse
 def land(plan: Plan, name: str) -> Step:
     """Use `plan.land`, which reports a policy's problems once."""
     policy = plan.policy(name)
-    _assignment_needs(plan, name)  # so that their names are checked even if no analysis uses them
+    assignment_needs(plan, name)  # so that their names are checked even if no analysis uses them
     if policy.zones:
         needs = {"zones": plan.source(policy.zones, "zones", "areas")}
     elif policy.near:
@@ -42,12 +45,12 @@ def land(plan: Plan, name: str) -> Step:
             ("after", policy.rules),
         ):
             needs |= {f"rules_{role}": plan.source(rules)} if rules else {}
-    needs |= _looked_in(plan, policy.treated, policy.control, policy.date_sql, policy.residential)
+        if not policy.lot_m2 and (parcels := parcels_of(plan, name)):
+            needs["parcels"] = parcels  # for the size of the usual lot
+    needs |= looked_in(plan, policy.treated, policy.control, policy.date_sql, policy.residential)
     tables = {role: need.table for role, need in needs.items()}
-    zonings = {policy.zones, policy.zones_before, policy.zones_after}
-    accepted = {
-        c for key, given in plan.study.sources.items() if key in zonings for c in given.accept
-    }
+    maps = {policy.zones, policy.zones_before, policy.zones_after}
+    accepted = {c for key, given in plan.study.sources.items() if key in maps for c in given.accept}
     build = partial(_overlaid if policy.is_overlay else _picked, policy, tables, accepted)
     elsewhere = {"title", "treated_title", "control_title", "exclude", "parcels", "snap_m"}
     settings = policy.model_dump(mode="json", exclude=elsewhere) | {"date": policy.date_sql}
@@ -68,19 +71,38 @@ def _picked(
 def _overlaid(
     policy: Policy, tables: Mapping[str, str], accepted: Collection[Check], db: Warehouse
 ) -> Derived:
-    storeys = Storeys(policy.ground_m, policy.roof_m, policy.storey_m)
-    (before, _), (after, notes) = (
-        capacities(
-            db, tables[when], tables.get(f"rules_{when}"), policy.residential, storeys, groups
-        )
-        for when, groups in (("before", None), ("after", policy.groups))
-    )
+    before, after, notes = zonings(db, policy, tables)
     pieces = by_overlay(before, after, policy.drop_downzoned)
     contested = in_overlay(pieces, f"{tables['before']} or {tables['after']}")
     return Derived(pieces, [*notes, *(finding.note(accepted) for finding in contested)])
 
 
-def _looked_in(plan: Plan, *formulas: str | None) -> dict[str, Step]:
+def zonings(
+    db: Warehouse, policy: Policy, tables: Mapping[str, str], capacity: str | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
+    """The old zones and the new, with their limits. `tables` are those that `land` needs."""
+    how = conversion(policy, tables.get("parcels"))
+    before, _ = capacities(
+        db, tables["before"], tables.get("rules_before"), policy.residential, how
+    )
+    after, notes = capacities(
+        db,
+        tables["after"],
+        tables.get("rules_after"),
+        policy.residential,
+        how,
+        policy.groups,
+        capacity,
+    )
+    return before, after, [*notes, *conversion_notes(before, after, how)]
+
+
+def conversion(policy: Policy, parcels: str | None) -> Conversion:
+    sizes = policy.model_dump(include={"ground_m", "roof_m", "storey_m", "home_m2", "lot_m2"})
+    return Conversion(**sizes, parcels=parcels, preferred=policy.limit)
+
+
+def looked_in(plan: Plan, *formulas: str | None) -> dict[str, Step]:
     by_case = {known.lower(): known for known in plan.study.sources}
     return {f"lookup:{n}": plan.source(by_case.get(n, n)) for n in sources_read(*formulas)}
 
@@ -93,6 +115,10 @@ def parcels_of(plan: Plan, name: str) -> Step | None:
     """The parcels that a policy names, or else the study's only ones."""
     if given := plan.policy(name).parcels:
         return plan.source(given, "parcels")
+    return only_parcels(plan)
+
+
+def only_parcels(plan: Plan) -> Step | None:
     found = [other for other, source in plan.study.sources.items() if source.kind == "parcels"]
     return plan.source(found[0]) if len(found) == 1 else None
 
@@ -136,7 +162,7 @@ def assignment(plan: Plan, points: Step, areas: Step, policy_name: str | None = 
             needs,
         )
     policy, split = plan.policy(policy_name), division(plan, policy_name)
-    needs |= {"land": plan.land(policy_name), **_assignment_needs(plan, policy_name)}
+    needs |= {"land": plan.land(policy_name), **assignment_needs(plan, policy_name)}
 
     def build(db: Warehouse) -> Derived:
         snap, hole, matched = None, None, list[Note]()
@@ -156,7 +182,7 @@ def assignment(plan: Plan, points: Step, areas: Step, policy_name: str | None = 
     return derive(ASSIGNMENT, owners, build, needs, settings)
 
 
-def _assignment_needs(plan: Plan, name: str) -> dict[str, Step]:
+def assignment_needs(plan: Plan, name: str) -> dict[str, Step]:
     policy, parcels, needs = plan.policy(name), parcels_of(plan, name), {}
     if policy.snap_m:
         if parcels is None:
@@ -164,5 +190,5 @@ def _assignment_needs(plan: Plan, name: str) -> dict[str, Step]:
         needs["parcels"] = parcels
     if policy.exclude:
         needs["exclude"] = plan.source(policy.exclude.zones, "zones", "areas", "features")
-        needs |= _looked_in(plan, policy.exclude.where)
+        needs |= looked_in(plan, policy.exclude.where)
     return needs

@@ -1,7 +1,7 @@
 """A `[policies.NAME]` block of the study file."""
 
 import datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter, field_validator, model_validator
 
@@ -15,7 +15,7 @@ _FORMS = {
     "selects land by distance": {"near", "within_m", "control_m"},
     "belongs to a comparison of zonings": {
         "zones_before", "zones_after", "rules", "rules_before", "residential", "drop_downzoned",
-        "roof_m", "ground_m", "storey_m",
+        "roof_m", "ground_m", "storey_m", "limit", "lot_m2", "home_m2",
     },
 }  # fmt: skip
 _DATE = TypeAdapter(datetime.date)
@@ -61,6 +61,9 @@ class Policy(Settings):
     roof_m: float = Field(2.0, ge=0)
     ground_m: float = Field(0.6, ge=0)
     storey_m: float = Field(2.68, gt=0)
+    limit: Literal["far", "height_m", "storeys", "homes_per_lot"] = "far"
+    lot_m2: float | None = Field(None, gt=0)
+    home_m2: float = Field(100.0, gt=0)
 
     groups: str | None = None
     exclude: LeftOut | None = None
