@@ -8,7 +8,7 @@ import shapely
 
 from estimators import sides, tidy
 from estimators.periods import Calendar
-from estimators.permits.verdict import Permits
+from estimators.permits.cells import Permits
 from estimators.verdicts.tables import SPEC
 from storage.common.findings import Findings
 

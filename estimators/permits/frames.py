@@ -1,16 +1,26 @@
 """The verdict on a user's own frame of permits."""
 
 import datetime
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from estimators.periods import Frequency, Window
-from estimators.permits.verdict import Permits, judge, judge_cohorts
+from estimators.periods import Calendar, Frequency, Window
+from estimators.permits.cells import Distinct, Permits
+from estimators.permits.verdict import judge, judge_cohorts
 from estimators.verdicts.evidence import VerdictSettings
-from estimators.verdicts.frames import Judgement, calendar_of, checked, judgement, settings_of
+from estimators.verdicts.frames import (
+    Judgement,
+    began_of,
+    calendar_of,
+    checked,
+    judgement,
+    settings_of,
+)
 from estimators.verdicts.places import in_cells, starts
 from estimators.verdicts.words import Names
+from storage.common.arrays import Indices
 from storage.common.errors import InputError
 from storage.common.findings import Findings
 from storage.common.notes import Exclusion
@@ -25,15 +35,58 @@ def verdict(
     level: float = 0.95,
     placebos: int = VerdictSettings.placebos,
     seed: int = 0,
+    large: float | None = None,
+    skip: Mapping[str, int] | None = None,
+    places: pd.DataFrame | None = None,
 ) -> Judgement:
-    """Whether building on treated land rose or fell, as `permit_event_study` judges it.
+    """Tell whether building on treated land rose or fell, as `permit_event_study` judges it.
 
-    `permits` has a row for each: `date`, `area`, `x` and `y` in metres, and perhaps `units`. With
-    one `date`, it has `treated`. With many, it has `began` instead, which is missing on land that
-    is never treated.
+    Parameters
+    ----------
+    permits : pandas.DataFrame
+        A row for each permit, with its `date`, its `area`, `x` and `y` in metres, and perhaps its
+        `units`, which are negative for a demolition. With one `date` it has a column `treated`.
+        With many it has `began` instead, which is missing on land that is never treated.
+    date : datetime.date or str, optional
+        When the policy began, if it has one date.
+    window : pair of periods, optional
+        The first and last period to use. By default, all that the permits reach.
+    frequency : {"year", "quarter", "month"}
+    level : float
+        Of the test and of the interval.
+    placebos : int
+        How many imaginary policy maps the real one is compared with.
+    seed : int
+        Of those maps.
+    large : float, optional
+        The rise that counts as large. The default, 0.5, is a factor of 1.5 either way.
+    skip : mapping, optional
+        Periods to leave out. ``{"before": 1, "after": 2}`` leaves out the last period before the
+        policy, and its first two.
+    places : pandas.DataFrame, optional
+        A row for each side of each area, with `area` and either `treated` or `began`. It lets the
+        comparison with similar land include places that have no permits, as a study's does.
+
+    Returns
+    -------
+    Judgement
+        Its `answer` says what is known in two sentences.
+
+    Examples
+    --------
+    In this simulated town, building doubles in every third area from 2018.
+
+    >>> import numpy as np, pandas as pd
+    >>> rng = np.random.default_rng(0)
+    >>> area, year = rng.integers(0, 64, 4000), rng.integers(2013, 2023, 4000)
+    >>> town = pd.DataFrame({"area": area, "date": year, "treated": area % 3 == 0})
+    >>> town = town.assign(x=500.0 * (area % 8), y=500.0 * (area // 8))
+    >>> extra = town[town.treated & (town.date >= 2018)]
+    >>> verdict(pd.concat([town, extra]), "2018-01-01").verdict
+    'rose'
     """
-    calendar, settings = calendar_of(frequency), settings_of(level, placebos, seed)
-    rows = checked(permits if "units" in permits else permits.assign(units=1), date, ["units"])
+    calendar, settings = calendar_of(frequency), settings_of(level, placebos, seed, large, skip)
+    rows = checked(permits if "units" in permits else permits.assign(units=1), date, [], ["units"])
     reached = calendar.between(rows.date.min(), rows.date.max())
     periods = calendar.between(*window) if window else reached
     if periods[0] not in reached or periods[-1] not in reached:
@@ -44,11 +97,12 @@ def verdict(
     inside = rows[rows.period.between(0, len(periods) - 1)]
     if inside.empty:
         raise InputError("No permit lies in `window`. Move it.")
-    start = starts(inside.began, calendar, periods)
-    inside = inside.assign(start=start if date is None else np.minimum(start, len(periods)))
-    cells = in_cells(inside).groupby(["area", "start", "period", "x", "y"], observed=True).units
-    sums = cells.agg(total="sum", count="size", largest="max").reset_index()
-    given = Permits.of(sums, calendar, periods)
+    land = None if places is None else _land(places, date, calendar, periods)
+    if land is not None and not land.area.isin(rows.area).any():
+        raise InputError("No `area` of `places` has a permit. Give both frames the same ids.")
+    given = summed(
+        inside.assign(start=_starts(inside.began, date, calendar, periods)), calendar, periods, land
+    )
 
     outside = Findings(exclusions=[Exclusion("outside the window", len(rows) - len(inside))])
     if date is None:
@@ -56,3 +110,36 @@ def verdict(
         return judgement(outside + judged.findings(None), judged.verdict)
     found, amounts = judge(given, Names(), settings)
     return judgement(outside + found.findings(None) + Findings([amounts.rows]), found)
+
+
+def summed(
+    rows: pd.DataFrame, calendar: Calendar, window: range, land: pd.DataFrame | None = None
+) -> Permits:
+    """From a row for each permit: `area`, `start`, `period`, `date`, `x`, `y` and `units`."""
+    keys = [["date"], ["period"], ["x", "y"], ["x", "y", "period"], ["area", "period"]]
+    distinct = Distinct(len(rows), *(len(rows[key].drop_duplicates()) for key in keys))
+    squares = in_cells(rows).assign(added=rows.units.clip(lower=0), adding=rows.units > 0)
+    sums = squares.groupby(["area", "start", "period", "x", "y"], observed=True).agg(
+        total=("units", "sum"),
+        count=("units", "size"),
+        largest=("units", "max"),
+        added=("added", "sum"),
+        adding=("adding", "sum"),
+    )
+    return Permits.of(sums.reset_index(), calendar, window, distinct.are_totals, land)
+
+
+def _starts(
+    began: pd.Series, date: datetime.date | str | None, calendar: Calendar, window: range
+) -> Indices:
+    start = starts(began, calendar, window)
+    return start if date is None else np.minimum(start, len(window))
+
+
+def _land(
+    places: pd.DataFrame, date: datetime.date | str | None, calendar: Calendar, window: range
+) -> pd.DataFrame:
+    side = "began" if date is None else "treated"
+    if not {"area", side} <= set(places) or places.area.hasnans:
+        raise InputError(f"`places` needs the columns `area`, with no gaps, and `{side}`.")
+    return places[["area"]].assign(start=_starts(began_of(places, date), date, calendar, window))

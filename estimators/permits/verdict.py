@@ -1,183 +1,106 @@
-"""The verdict on permits, and what it comes to in dwellings."""
+"""The verdict on permits, in words and with its checks."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from estimators import tidy
-from estimators.periods import Calendar
-from estimators.permits.displacement import net_units
-from estimators.permits.event_study import event_study
-from estimators.verdicts import checks, poisson
-from estimators.verdicts.evidence import Evidence, VerdictSettings, weigh
+from estimators.permits import sizes
+from estimators.permits.amounts import Amounts, NetFigure, net_figure
+from estimators.permits.cells import Permits
+from estimators.permits.weighing import Weighing
+from estimators.verdicts import checks
+from estimators.verdicts.answers.summary import Amount
+from estimators.verdicts.evidence import VerdictSettings
 from estimators.verdicts.many_dates import ManyDates, with_later_cohorts
-from estimators.verdicts.places import Places
+from estimators.verdicts.paths import Scale
 from estimators.verdicts.sentence import no_verdict, verdict
-from estimators.verdicts.tables import SPEC, Check, Verdict
-from estimators.verdicts.trimming import trim
+from estimators.verdicts.tables import Check, Verdict
 from estimators.verdicts.words import Names, Words
 from storage.common.findings import Findings
-from storage.common.prose import about, number, percent
+from storage.common.notes import Note
+from storage.common.prose import percent
 
-_NET = "Net figure"
-
-
-@dataclass(frozen=True)
-class Permits:
-    cells: pd.DataFrame
-    """As `Places.of` takes them, with periods counted from the window's first."""
-    calendar: Calendar
-    window: range
-    projects: pd.DataFrame | None = None
-    """The largest permits, each with a `name`. None if every permit is for one dwelling."""
-
-    @classmethod
-    def of(cls, cells: pd.DataFrame, calendar: Calendar, window: range) -> "Permits":
-        """From cells that also have their `largest` permit's dwellings."""
-        if ((cells.largest == 1) & (cells.total == cells["count"])).all():
-            return cls(cells, calendar, window)
-        # In each period: the largest on control land, on land to be treated, and on treated land.
-        kinds = [cells.start < len(window), cells.start <= cells.period, cells.period]
-        is_largest = cells.largest == cells.groupby(kinds).largest.transform("max")
-        rows = cells[is_largest].sort_values(["area", "start"])
-        rows = rows.groupby([kind[rows.index] for kind in kinds]).head(1)
-        names = [
-            f"a permit for {number(units, 1)} dwellings in area '{area}' in "
-            f"{calendar.label(window[period])}"
-            for units, area, period in zip(rows.largest, rows.area, rows.period, strict=True)
-        ]
-        projects = rows.assign(name=names, total=rows.largest, count=1)
-        return cls(cells, calendar, window, projects.sort_values(["start", "period"]))
-
-    @property
-    def noun(self) -> str:
-        return "permits" if self.projects is None else "dwellings"
-
-    def words(self, names: Names) -> Words:
-        counted = "permits" if self.projects is None else "dwellings permitted"
-        return Words(names, f"the number of {counted}", [*map(self.calendar.label, self.window)])
-
-
-@dataclass(frozen=True)
-class Amounts:
-    extra_units: float
-    breakeven_displacement: float
-    """The share of its building that control land would have had to lose for none to be new."""
-
-    @property
-    def rows(self) -> pd.DataFrame:
-        return tidy.named(asdict(self), spec=SPEC)
-
-    @classmethod
-    def of(cls, evidence: Evidence) -> "Amounts":
-        places = evidence.places
-        treated_after = places.totals[~places.untreated].sum()
-        with np.errstate(all="ignore"):
-            extra = treated_after * -np.expm1(-evidence.change.estimate)
-        if not np.isfinite(extra):
-            return cls(np.nan, np.nan)
-        if extra <= 0 or len(starts := np.unique(places.start[places.ever])) > 1:
-            return cls(extra, np.nan)
-        treated, control = (places.totals[side].sum(axis=0) for side in (places.ever, ~places.ever))
-        moved = extra / (1 + treated[: starts[0]].sum() / control[: starts[0]].sum())
-        return cls(extra, moved / (control[starts[0] :].sum() + moved))
-
-
-@dataclass(frozen=True)
-class NetFigure:
-    """The paper's net figure, which assumes that control land would have kept to a line."""
-
-    units: float
-    line: pd.Series
-    """What control land would have built by that line, in each later period."""
-    built: pd.Series
-
-    @classmethod
-    def of(cls, panel: pd.DataFrame, reference: int) -> "NetFigure":
-        control = panel[~panel.treated].groupby("period").units.sum()
-        built, first = control.loc[reference + 1 :], control.index[0]
-        slope = (control[reference] - control[first]) / (reference - first)
-        line = control[reference] + slope * (built.index.to_series() - reference)
-        return cls(net_units(event_study(panel, reference)).estimate, line, built)
-
-    def objection(self, extra_units: float) -> str | None:
-        if (self.line <= 0).any():
-            return "that line falls to zero"
-        if self.built.sum() >= self.line.sum():
-            return "control land built more than that line, so no building is seen to have moved"
-        if not 0 <= self.units <= extra_units:
-            return "the result does not lie between zero and the extra building on treated land"
-        return None
+_ONLY_ADDITIONS = (
+    "Demolitions leave a side with no positive total, before or after the policy, in all or without "
+    "one of its areas. No proportional change in that can be tested, so the verdict counts only the "
+    "rows that add dwellings."
+)
 
 
 def judge(
     permits: Permits, names: Names, settings: VerdictSettings, net: NetFigure | str | None = None
 ) -> tuple[Verdict, Amounts]:
     """`net` is the paper's figure, or the reason why there is none."""
-    cells, words = Places.of(permits.cells, len(permits.window)), permits.words(names)
-    if cells.ever.all() or not cells.ever.any() or cells.start.min() < 1:
-        reason = "the periods studied do not lie on both sides of its date."
-        return no_verdict(words, reason), Amounts(np.nan, np.nan)
-    return _weighed(permits, cells, words, settings, net)[:2]
+    start, words = permits.cells.start, permits.words(names)
+    if not 0 < start.min() < len(permits.window) == start.max():
+        cause = "the periods studied do not lie on both sides of the policy's date"
+        return no_verdict(words, cause), Amounts(np.nan, np.nan)
+    weighing, words = _testable(Weighing(permits, settings), words)
+    return _verdict(weighing, words, net), Amounts.of(weighing.dwellings)
 
 
 def judge_cohorts(permits: Permits, names: Names, settings: VerdictSettings) -> ManyDates:
     """For land with dates of its own, whose starts are as `trim` takes them."""
-    given = Places.of(permits.cells, len(permits.window))
-    trimmed = trim(poisson, given, permits.words(names).periods)
-    cells, projects = trimmed.places, permits.projects
-    if projects is not None:
-        projects = projects[trimmed.holds(projects)]
-        projects = projects.assign(start=projects.start.clip(upper=cells.periods))
-    permits = replace(permits, window=permits.window[: cells.periods], projects=projects)
-    words = permits.words(with_later_cohorts(names, cells, not given.ever.all()))
-    found, amounts, evidence = _weighed(permits, cells, words, settings)
-    further = Findings([amounts.rows], notes=trimmed.notes, exclusions=trimmed.exclusions)
-    return ManyDates(found, evidence, words, further)
+    weighing = Weighing.of_cohorts(permits, settings)
+    has_control = bool((permits.cells.start >= len(permits.window)).any())
+    names = with_later_cohorts(names, weighing.dwellings.given, has_control)
+    weighing, words = _testable(weighing, weighing.permits.words(names))
+    further = Findings([Amounts.of(weighing.dwellings).rows])
+    return ManyDates(_verdict(weighing, words), weighing.dwellings, words, further)
 
 
-def _weighed(
-    permits: Permits,
-    cells: Places,
-    words: Words,
-    settings: VerdictSettings,
-    net: NetFigure | str | None = None,
-) -> tuple[Verdict, Amounts, Evidence]:
-    per_year = permits.calendar.per_year
-    evidence = weigh(poisson, cells, np.array(permits.window) / per_year, settings)
-    amounts = Amounts.of(evidence)
-    own = [checks.incomplete_period(cells.counts.sum(axis=0), words.periods, per_year)]
+def _testable(weighing: Weighing, words: Words) -> tuple[Weighing, Words]:
+    if not weighing.is_spoilt_by_demolitions:
+        return weighing, words
+    gross = replace(
+        weighing,
+        permits=weighing.permits.without_demolitions(),
+        left_out=weighing.left_out + Findings(notes=[Note(_ONLY_ADDITIONS)]),
+    )
+    if not np.isfinite(gross.dwellings.change.t):
+        return weighing, words
+    return gross, replace(words, outcome=f"{words.outcome} (demolitions aside)")
+
+
+def _verdict(weighing: Weighing, words: Words, net: NetFigure | str | None = None) -> Verdict:
+    permits, evidence, details = weighing.permits, weighing.dwellings, weighing.left_out
+    own, count = [], None
+    if permits.are_totals:
+        own.append(sizes.PROJECT_SIZE.found(None, None, sizes.ONLY_TOTALS))
+        details += Findings(notes=[Note(sizes.ONLY_TOTALS, "info")])
+    elif weighing.count:
+        by_size = sizes.Sizes.of(permits, weighing.count)
+        own.append(by_size.check(words))
+        count, details = by_size.count, details + by_size.findings(words)
+    own.append(_incomplete_period(weighing, words))
     if net is not None:
-        own.append(_net_figure(net, amounts, permits.noun))
-    further = list(_in_units(amounts, permits.noun))
-    large = np.log1p(settings.large or 0.5)
-    return verdict(evidence, words, own, permits.projects, further, large=large), amounts, evidence
+        own.append(net_figure(net, evidence, permits.noun))
 
-
-def _in_units(amounts: Amounts, noun: str) -> Iterator[str]:
-    if np.isfinite(extra := amounts.extra_units):
-        way = "more" if extra > 0 else "fewer"
-        yield f"That is about {about(round(abs(extra)))} {way} {noun}."
-    if np.isfinite(share := amounts.breakeven_displacement):
-        yield (
+    further = []
+    if np.isfinite(share := Amounts.of(evidence).breakeven_displacement):
+        further.append(
             "For none of them to be new to the city, control land would have had to lose "
             f"{percent(share, 2)} of its building to treated land."
         )
-
-
-def _net_figure(net: NetFigure | str, amounts: Amounts, noun: str) -> Check:
-    if isinstance(net, str):
-        return Check(_NET, None, None, f"There is no figure net of building that moved: {net}")
-    if objection := net.objection(amounts.extra_units):
-        message = (
-            "The figure net of building that moved is not quoted. It assumes that control land "
-            f"would have kept to a straight line, and {objection}."
-        )
-        return Check(_NET, False, net.units, message)
-    message = (
-        "If control land would have kept to a straight line, and all of its shortfall moved to "
-        f"treated land, about {about(round(net.units))} {noun} are new to the city."
+    found = verdict(
+        evidence,
+        words,
+        own,
+        permits.projects,
+        further,
+        large=weighing.large,
+        amount=Amount(evidence.places.totals[evidence.places.treated].sum(), permits.noun),
+        count=count,
+        scale=Scale(is_total=True),
     )
-    return Check(_NET, True, net.units, message)
+    return replace(found, details=found.details + details)
+
+
+def _incomplete_period(weighing: Weighing, words: Words) -> Check:
+    permits, places = weighing.permits, weighing.dwellings.given
+    rows = places.counts.sum(axis=0)
+    check = checks.incomplete_period(rows, words.periods, permits.calendar.per_year)
+    if permits.are_totals and check.passed:
+        message = "The rows are totals, so their number cannot show whether a period is complete."
+        return checks.INCOMPLETE_PERIOD.found(None, None, message)
+    return check

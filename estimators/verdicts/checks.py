@@ -58,7 +58,7 @@ INCOMPLETE_PERIOD = CheckKind(
     "Incomplete period",
     "The first and last periods look complete.",
     "A period at the start or the end looks incomplete.",
-    "There are too few periods to tell whether the first and last are complete.",
+    "The data cannot show whether the first and last periods are complete.",
     "If the records of the first or last periods are incomplete, leave them out of `window`.",
 )
 

@@ -130,12 +130,16 @@ def settings_of(
 
 
 def checked(
-    frame: pd.DataFrame, date: datetime.date | str | None, sizes: Sequence[str]
+    frame: pd.DataFrame,
+    date: datetime.date | str | None,
+    sizes: Sequence[str],
+    signed: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Numbered from 0, with `area`, `x`, `y`, `date`, `month`, `began` and the positive `sizes`."""
+    """Numbered from 0, with `area`, `x`, `y`, `date`, `month` and `began`, the `sizes`, which must
+    be positive, and the `signed` numbers, which need not be."""
     if date is not None and "began" in frame:
         raise InputError("Give one `date` or a column `began`, and not both.")
-    complete = ["date", "area", "x", "y", *sizes, *["treated"] * (date is not None)]
+    complete = ["date", "area", "x", "y", *sizes, *signed, *["treated"] * (date is not None)]
     if absent := [name for name in complete + ["began"] * (date is None) if name not in frame]:
         raise InputError(
             f"The frame lacks {listing(absent)}. With one `date` it needs a column `treated`. With "
@@ -145,14 +149,8 @@ def checked(
     if frame.empty or (gaps := [name for name in complete if frame[name].hasnans]):
         what = "The frame is empty" if frame.empty else f"{listing(gaps)} have missing values"
         raise InputError(f"{what}. Give complete rows.")
-    rows = _numbers(frame, sizes).assign(area=frame.area, date=_dates(frame.date, "date"))
-    if date is None:
-        rows["began"] = _dates(frame.began, "began")
-    elif frame.treated.isin([0, 1]).all():
-        day = _dates(pd.Series([date]), "date")[0]
-        rows["began"] = pd.Series(day, rows.index).where(frame.treated.astype(bool))
-    else:
-        raise InputError("`treated` must be true or false. Drop the rows that are neither.")
+    rows = _numbers(frame, sizes, signed).assign(area=frame.area, date=_dates(frame.date, "date"))
+    rows["began"] = began_of(frame, date)
     if rows.began.isna().all():
         raise InputError("No row is on treated land. Check `treated` or `began`.")
     if date is not None and rows.began.notna().all():
@@ -160,8 +158,18 @@ def checked(
     return rows.assign(month=12 * rows.date.dt.year + rows.date.dt.month - 1)
 
 
-def _numbers(frame: pd.DataFrame, sizes: Sequence[str]) -> pd.DataFrame:
-    rows = frame[["x", "y", *sizes]].apply(pd.to_numeric, errors="coerce").astype(float)
+def began_of(frame: pd.DataFrame, date: datetime.date | str | None) -> pd.Series:
+    """The day on which each row's land is treated, from `began`, or from `treated` and a date."""
+    if date is None:
+        return _dates(frame.began, "began")
+    if not frame.treated.isin([0, 1]).all():
+        raise InputError("`treated` must be true or false. Drop the rows that are neither.")
+    day = _dates(pd.Series([date]), "date")[0]
+    return pd.Series(day, frame.index).where(frame.treated.astype(bool))
+
+
+def _numbers(frame: pd.DataFrame, sizes: Sequence[str], signed: Sequence[str]) -> pd.DataFrame:
+    rows = frame[["x", "y", *sizes, *signed]].apply(pd.to_numeric, errors="coerce").astype(float)
     for name, values in rows.items():
         if not (np.isfinite(values) & ((values > 0) | (name not in sizes))).all():
             kind = "a positive number" if name in sizes else "a number"

@@ -81,6 +81,9 @@ class Family(Protocol):
 
     def parts(self, places: Places) -> Parts: ...
 
+    def expected(self, places: Places) -> Floats:
+        """By place and period, the totals that the fit to the untreated cells gives."""
+
     def coarsest(self, places: Places) -> Places:
         """With the areas as one, if the estimate does not need them apart."""
 

@@ -120,6 +120,13 @@ def parts(places: Places, fit: type[Fit] = Fit) -> Parts:
     )
 
 
+@np.errstate(all="ignore")
+def expected(places: Places) -> Floats:
+    """A place with nothing to impute from is expected to be as it was observed."""
+    fit = Fit(places)
+    return np.asarray(places.totals - fit.residuals * fit.has_base)
+
+
 def coarsest(places: Places) -> Places:
     return places
 

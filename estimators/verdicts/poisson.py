@@ -51,9 +51,21 @@ def change_on(cells: Places, start: Indices) -> Jackknifed:
     return _log_ratio(after * (before[0] > 0), before * control_after / control_before)
 
 
-@np.errstate(all="ignore")
 def trend(places: Places, times: Floats) -> Trend:
-    """Against land that is never treated: E total[g,t] = control[t] * exp(a[g] + slope * t)."""
+    """Against land that is never treated: E total[g,t] = control[t] * exp(a[g] + slope * t).
+
+    No such line fits a period whose total is negative, as after a large demolition. The trend is
+    then that of the gains alone, with each place's net loss in a period taken as zero.
+    """
+    found = _trend(places, times)
+    sides = np.array([places.totals[side].sum(axis=0) for side in (places.ever, ~places.ever)])
+    if (sides < 0).any() or ((places.totals < 0).any() and not np.isfinite(found.beyond.t)):
+        return _trend(replace(places, totals=places.totals.clip(0)), times)
+    return found
+
+
+@np.errstate(all="ignore")
+def _trend(places: Places, times: Floats) -> Trend:
     starts = np.unique(places.start[places.ever])
     t, earlier = times - times.mean(), starts[:, None] > np.arange(places.periods)
     own, weights = places.start[:, None] == starts, nearness(starts, places.onsets[starts], times)
@@ -109,6 +121,19 @@ def parts(places: Places) -> Parts:
         {step: _log_ratio(*at_step[..., periods + step]) for step in steps if step > 0},
         {step: _log_ratio(*rebased[..., periods + step]) for step in steps if step},
     )
+
+
+@np.errstate(all="ignore")
+def expected(places: Places) -> Floats:
+    """Each place's earlier total, spread over all periods as on the untreated land."""
+    before = places.totals * places.untreated
+    base, flow = before.sum(axis=1), before.sum(axis=0)
+    entering = np.bincount(places.start, base, places.periods + 1)[:-1]
+    stock = np.cumsum(flow - entering) - flow
+    first = int(places.start.min())
+    later = flow[:first].sum() * np.cumprod(1 + flow[first:] / stock[first:])
+    reached = np.append(np.cumsum(flow[:first]), later)
+    return np.outer(base / reached[places.start - 1], np.diff(reached, prepend=0))
 
 
 def coarsest(places: Places) -> Places:

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from estimators.verdicts import checks
+from estimators.verdicts import checks, linear
 from estimators.verdicts.answers.conclusion import conclude
 from estimators.verdicts.answers.summary import Amount, Count, Summary
 from estimators.verdicts.evidence import Evidence
-from estimators.verdicts.tables import Check, Verdict
+from estimators.verdicts.paths import Scale, paths
+from estimators.verdicts.tables import PATHS, Check, Verdict
 from estimators.verdicts.words import Words
+from storage.common.findings import Findings
 
 
 def verdict(
@@ -24,8 +26,9 @@ def verdict(
     amount: Amount | None = None,
     count: Count | None = None,
     caveat: str = "",
+    scale: Scale | None = None,
 ) -> Verdict:
-    """`further` and the arguments after it are as in `Summary`."""
+    """`scale` is for the stored paths. `further` and the other keywords are as in `Summary`."""
     # With too little data, an interval would look as trustworthy as any other.
     tested = 1 if evidence.has_enough_data else np.nan
     obstacle = evidence.obstacle(large)
@@ -60,6 +63,7 @@ def verdict(
         *([checks.similar_land(evidence, words, large)] if evidence.similar else []),
         checks.timing(evidence, words),
     ]
+    scale = scale or Scale(is_log=words.is_proportional and evidence.family is linear)
     return conclude(
         summary,
         words,
@@ -67,6 +71,7 @@ def verdict(
         tested * evidence.change.std_error,
         round(evidence.places.counts.sum()),
         evidence.placebo_estimates.tolist(),
+        Findings(tables={PATHS: paths(evidence, words, scale)}),
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from estimators import tidy
+from estimators.verdicts.words import Words
 from storage.common.findings import CHECKS, VERDICTS, Findings
 from storage.common.tables import Column, Table
 
@@ -207,6 +208,16 @@ class Verdict:
             name: value if np.isfinite(value := getattr(self, name)) else np.nan
             for name in ("estimate", "std_error", "ci_low", "ci_high", "p_value")
         }
+
+
+def comparison_row(
+    spec: str, words: Words, estimate: float, std_error: float, margin: float
+) -> pd.DataFrame:
+    """The `change` by a further comparison, from figures on the family's scale."""
+    change, low, high = words.reported([estimate, estimate - margin, estimate + margin])
+    figures = np.array([change, std_error * (1 + change * words.is_proportional), low, high])
+    change, error, low, high = np.where(np.isfinite([estimate, *figures[1:]]), figures, np.nan)
+    return tidy.rows("change", change, spec=spec, std_error=error, ci_low=low, ci_high=high)
 
 
 def _typed(rows: Sequence[Sequence[object]], table: Table) -> pd.DataFrame:

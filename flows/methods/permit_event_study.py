@@ -13,13 +13,14 @@ from pydantic import Field, model_validator
 from estimators import tidy
 from estimators.periods import Calendar, Frequency, Period, Window
 from estimators.permits import context, specs, verdict
+from estimators.permits.amounts import NetFigure
+from estimators.permits.cells import Permits
 from estimators.permits.displacement import WHOLE_AREAS
 from estimators.permits.tables import AREA_PERMITS, COVARIANCE
 from estimators.permits.terms import Spec
-from estimators.permits.verdict import NetFigure, Permits
 from estimators.sensitivity.tables import SENSITIVITY
 from estimators.sides.tables import SERIES
-from estimators.verdicts.tables import PLACEBOS, SPEC, STEP_COVARIANCE
+from estimators.verdicts.tables import PATHS, PLACEBOS, SPEC, STEP_COVARIANCE
 from flows.bases.judged import JudgedOnLand, needing_one_date
 from flows.graph import geography
 from flows.graph.analysis import Tables
@@ -41,6 +42,9 @@ from storage.common.settings import Settings
 from storage.warehouse import Warehouse
 
 FurtherSpec = Literal["by_type", "by_group", "area_period", "poisson", "trend_break"]
+
+_ALL_LAND = "all_land"
+"""A role that the policy's land has too, if all other land is its control."""
 
 
 class Traits(Settings):
@@ -79,7 +83,7 @@ class PermitEventStudy(JudgedOnLand):
     sensitivity: bool = False
     stock: float | None = Field(None, gt=0)
 
-    writes = (COVARIANCE, AREA_PERMITS, PLACEBOS, STEP_COVARIANCE, SENSITIVITY, SERIES)
+    writes = (COVARIANCE, AREA_PERMITS, PLACEBOS, PATHS, STEP_COVARIANCE, SENSITIVITY, SERIES)
     headline = Headline(("net_units",), is_claim=True, stand_in="gross_units")
 
     @property
@@ -111,6 +115,8 @@ class PermitEventStudy(JudgedOnLand):
         permits = plan.source(self.permits, "permits")
         needs = {"permits": permits, "areas": areas, "land": plan.land(self.policy)}
         needs["assignment"] = geography.assignment(plan, permits, areas, self.policy)
+        if policy.rest_is_control:
+            needs[_ALL_LAND] = needs["land"]
         if geography.parcels_of(plan, self.policy):
             needs["land_shares"] = geography.land_shares(plan, self.policy)
         if policy.date_sql:
@@ -207,7 +213,10 @@ class PermitEventStudy(JudgedOnLand):
         traits = (
             engine.fetch(db, engine.table(db, tables["traits"])) if "traits" in tables else None
         )
-        cells = permit_cells(db, permits, self.calendar, window, self._first_period)
+        division = Division(tables["land"], _ALL_LAND in tables)
+        cells = permit_cells(
+            db, permits, tables["areas"], division, self.calendar, window, self._first_period
+        )
         return Data(frames, cells, outlines(db, tables["areas"]), traits, known)
 
     @property

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators import tidy
 from estimators.verdicts.answers import answer
 from estimators.verdicts.answers.summary import Summary
-from estimators.verdicts.tables import AnswerParts, Check, Verdict
+from estimators.verdicts.tables import AnswerParts, Check, Verdict, comparison_row
 from estimators.verdicts.words import Words
 from storage.common.findings import Findings
 
@@ -133,13 +132,6 @@ def _parts(summary: Summary, words: Words) -> AnswerParts:
 def _similar_land(summary: Summary, words: Words) -> Findings:
     if (similar := summary.similar) is None or not np.isfinite(similar.t):
         return Findings()
-    change, margin = float(words.reported(similar.estimate)), similar.critical * similar.std_error
-    row = tidy.rows(
-        "change",
-        change,
-        spec="similar_land",
-        std_error=similar.std_error * (1 + change * words.is_proportional),
-        ci_low=words.reported(similar.estimate - margin),
-        ci_high=words.reported(similar.estimate + margin),
-    )
+    margin = similar.critical * similar.std_error
+    row = comparison_row("similar_land", words, similar.estimate, similar.std_error, margin)
     return Findings([row])

@@ -11,6 +11,7 @@ from benchmarks.placebos import verdicts as real
 from benchmarks.placebos.fake_maps import SHAPES, real_rows
 from estimators.periods import Calendar
 from estimators.permits import verdict as permits
+from estimators.permits.amounts import NetFigure
 from estimators.prices import verdict as prices
 from estimators.prices.did import SalesSample
 from estimators.verdicts import checks, linear, poisson
@@ -380,5 +381,5 @@ def test_unlike_sides_and_a_changing_mix_are_named():
     ],
 )
 def test_the_net_figure_is_quoted_only_where_it_makes_sense(line, built, units, objection):
-    found = permits.NetFigure(units, pd.Series(line), pd.Series(built)).objection(100)
+    found = NetFigure(units, pd.Series(line), pd.Series(built)).objection(100)
     assert found is None if objection is None else objection in found

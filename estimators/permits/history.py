@@ -1,0 +1,62 @@
+"""The comparison of treated land with land that had built about as much before the policy."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from estimators.verdicts.places import Places
+from estimators.verdicts.similar import Comparison, SimilarLand, critical_t, side_effect
+from storage.common.arrays import Floats
+
+_RECENT_YEARS = 2
+_PLACES_PER_TERM = 5
+
+
+def similar_land(places: Places, empty: pd.DataFrame, per_year: int, level: float) -> SimilarLand:
+    """A Poisson regression of each place's later building on its side and its own history.
+
+    `empty` has the `area` and `start` of places that have no permits at all. With many dates, each
+    cohort is set beside the land that is never treated, in the same years.
+    """
+    places, comparisons = _with_empty(places, empty), []
+    for start in places.cohorts:
+        rows = (places.start == start) | ~places.ever
+        totals, counts = places.totals[rows], places.counts[rows, :start]
+        recent = max(min(_RECENT_YEARS * per_year, 2 * start // 3), 1)
+        history = _history(totals[:, :start], counts, recent)
+        comparisons.append(
+            Comparison(
+                totals[:, places.onsets[start] :].sum(axis=1).clip(0),
+                places.ever[rows],
+                history[:, : max(len(history) // _PLACES_PER_TERM, 1)],
+                places.area[rows],
+            )
+        )
+    fit = side_effect(comparisons, is_poisson=True)
+    land = "land that had built about as much"
+    return SimilarLand(fit.estimate, fit.std_error, land, critical_t(level))
+
+
+def _history(totals: Floats, counts: Floats, recent: int) -> Floats:
+    """The terms come in order of importance, since a small town can afford only the first few."""
+    lately, earlier, ever = (
+        np.log1p(part.sum(axis=1).clip(0))
+        for part in (totals[:, -recent:], totals[:, :-recent], totals)
+    )
+    permits = np.log1p(counts.sum(axis=1))
+    return np.column_stack([ever, lately, permits, earlier, ever**2, lately == 0, ever == 0])
+
+
+def _with_empty(places: Places, empty: pd.DataFrame) -> Places:
+    empty = empty[empty.start.isin([*places.cohorts, places.periods])]
+    areas = places.areas.append(pd.Index(empty.area)).unique()
+    zeros = np.zeros((len(empty), places.periods))
+    return replace(
+        places,
+        areas=areas,
+        area=np.append(places.area, areas.get_indexer(pd.Index(empty.area))),
+        start=np.append(places.start, empty.start.to_numpy(np.intp)),
+        totals=np.vstack([places.totals, zeros]),
+        counts=np.vstack([places.counts, zeros]),
+    )
