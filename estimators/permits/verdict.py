@@ -21,9 +21,9 @@ from storage.common.notes import Note
 from storage.common.prose import percent
 
 _ONLY_ADDITIONS = (
-    "Demolitions leave a side with no positive total, before or after the policy, in all or without "
-    "one of its areas. No proportional change in that can be tested, so the verdict counts only the "
-    "rows that add dwellings."
+    "Demolitions leave a side with no positive total before or after the policy, in all or once "
+    "some one area is left out. No proportional change in that can be tested, so the verdict "
+    "counts only the rows that add dwellings."
 )
 
 

@@ -71,7 +71,9 @@ def verdict(
         tested * evidence.change.std_error,
         round(evidence.places.counts.sum()),
         evidence.placebo_estimates.tolist(),
-        Findings(tables={PATHS: paths(evidence, words, scale)}),
+        Findings(tables={PATHS: paths(evidence, words, scale)})
+        if hasattr(evidence.family, "expected")
+        else None,
     )
 
 

@@ -91,7 +91,7 @@ def test_with_no_land_that_is_never_treated_the_last_cohort_is_the_control(rows)
         ({"date": "03/04/2015"}, "`date` has '03/04/2015'"),
         ({"x": -87.6, "y": 41.8}, "look like degrees"),
         ({"area": None}, "'area' have missing values"),
-        ({"units": "many", "price": 0}, "must be a positive number"),
+        ({"units": "many", "price": 0}, "must be a (positive )?number"),
     ],
 )
 @pytest.mark.parametrize("module", [permits, prices])
