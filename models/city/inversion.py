@@ -67,9 +67,12 @@ class Model:
         raised = np.maximum(given.limit, given.limit[at] / given.land_km2[at] * given.land_km2)
         return np.where(places.values("where", where) > 0, raised, given.limit)
 
-    def at_utilisation(self, utilisation: float, *, supply_elasticity: float | None = None) -> Self:
+    def at_utilisation(
+        self, utilisation: float, *, supply_elasticity: ArrayLike | None = None
+    ) -> Self:
         """The same baseline, with limits as tight as `invert` makes them for these arguments."""
         given, base = self.fundamentals, self.baseline
+        places = PlaceIds(given.network.ids)
         phi, ratio, limit = _limits(
             given.parameters,
             base.residential_price,
@@ -77,7 +80,7 @@ class Model:
             given.land_km2,
             base.floorspace,
             base.residents + base.jobs,
-            Tightness(utilisation, supply_elasticity),
+            Tightness.of(given.parameters, places, given.in_use, utilisation, supply_elasticity),
         )
         return replace(self, fundamentals=replace(given, phi=phi, phi_ratio=ratio, limit=limit))
 
@@ -93,6 +96,15 @@ class Model:
         people, in_use = self.baseline.residents + self.baseline.jobs, self.fundamentals.in_use
         return float(np.average(self.supply_elasticities[in_use], weights=people[in_use]))
 
+    @property
+    def supply_elasticity_by_density(self) -> tuple[float, float]:
+        """The mean elasticity of the sparsest fifth of places, and that of the densest fifth."""
+        given, base = self.fundamentals, self.baseline
+        density = ((base.residents + base.jobs) / given.land_km2)[given.in_use]
+        ordered = self.supply_elasticities[given.in_use][np.argsort(density, kind="stable")]
+        fifth = max(len(ordered) // 5, 1)
+        return float(ordered[:fifth].mean()), float(ordered[-fifth:].mean())
+
     def summary(self, equilibrium: Equilibrium) -> dict[str, float]:
         """An equilibrium's figures for tables 10 and 11, by term."""
         given = self.fundamentals
@@ -104,7 +116,7 @@ def invert(
     parameters: Parameters | None = None,
     utilisation: float = 0.5,
     *,
-    supply_elasticity: float | None = None,
+    supply_elasticity: ArrayLike | None = None,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Model:
     """Equations 19 to 23. Amenities, and inferred wages, have a geometric mean of one.
@@ -112,11 +124,10 @@ def invert(
     The least restricted place uses the share `utilisation` of its limit. That sets how tight all
     the others are, unless their mean `supply_elasticity` is given.
     """
-    tightness = Tightness(utilisation, supply_elasticity)
+    p, in_use = parameters or Parameters(), city.residents + city.jobs > 0
+    tightness = Tightness.of(p, PlaceIds(city.network.ids), in_use, utilisation, supply_elasticity)
     with np.errstate(all="ignore"):
-        given, count, residual = _recover(
-            city, parameters or Parameters(), tightness, max_iterations
-        )
+        given, count, residual = _recover(city, p, tightness, max_iterations)
     baseline = solve(given, start=Start(city.residential_price, city.residents, city.jobs))
     return Model(given, baseline, count, residual)
 

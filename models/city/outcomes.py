@@ -81,6 +81,8 @@ def summary(
         "welfare": now.welfare,
         "output_per_worker": _per_worker(p, now.productivity, now.jobs, now.commercial_floorspace),
         "employment": now.jobs.sum(),
+        "floorspace": now.floorspace.sum(),
+        "residential_floorspace": now.residential_floorspace.sum(),
         "mean_wage": _mean(now.wage, now.jobs),
         "residential_price_index": _index(
             now.residential_price, base.residential_price, base.residents

@@ -13,6 +13,8 @@ from storage.common.arrays import Floats
 from storage.common.errors import InputError
 
 WALKING_KMH = 4.8
+_ROUNDING = 1e-9
+"""Minutes added to a trip by the line, so that a tie goes to the road."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,22 +45,65 @@ class Line:
         return np.asarray(np.r_[0, np.hypot(*legs.T).cumsum()])
 
     def added_to(self, network: Network, centres_km: ArrayLike, land_km2: ArrayLike) -> Network:
-        """Each trip takes its old time or the line's, between the best two stations."""
-        centres = _points("centres_km", centres_km)
-        if len(centres) != len(network.ids):
-            raise InputError(f"`centres_km` must have a row for each of {len(network.ids)} places.")
+        """The network in which each trip takes the quicker of the road and the line.
+
+        A trip by the line pays the same time inside the places at its two ends as one by road,
+        and nobody reaches a station faster than the roads allow. So a line that is no faster than
+        the roads saves nobody any time.
+
+        Parameters
+        ----------
+        network : Network
+            The times by road.
+        centres_km : array of shape (places, 2)
+            Each place's centre, on the same axes as the stations.
+        land_km2 : array of shape (places,)
+            Each place's land.
+
+        Returns
+        -------
+        Network
+        """
+        km = self._km_to_stations(network, centres_km)
+        fastest = self.top_road_kmh(network, centres_km)
         # Even a station at a place's very centre is some way from most of its people.
         least = mean_km_to_centre(np.nan_to_num(floats("land_km2", land_km2)))
-        km = np.maximum(cdist(_points("stations_km", self.stations_km), centres), least)
-        on_platform = 60 * km / self.access_kmh + self.wait_minutes
+
+        def to_stations(speed_kmh: float) -> Floats:
+            pace = 60 / min(speed_kmh, fastest)
+            return np.asarray(np.maximum(pace * km + _end_minutes(network), pace * least))
+
+        on_platform = to_stations(self.access_kmh) + self.wait_minutes + _ROUNDING
         ride = 60 * np.abs(np.subtract.outer(self.along_km, self.along_km)) / self.speed_kmh
         ride[ride == 0] = np.inf
 
         minutes = network.minutes * network.time_factor
-        for to_here, onward in zip(ride, 60 * km / self.egress_kmh, strict=True):
+        for to_here, onward in zip(ride, to_stations(self.egress_kmh), strict=True):
             arrival = (on_platform + to_here[:, None]).min(axis=0)
             np.minimum(minutes, arrival[:, None] + onward, out=minutes)
         return network.with_minutes(minutes)
+
+    def top_road_kmh(self, network: Network, centres_km: ArrayLike) -> float:
+        """The highest straight-line speed by road from any place to one that has a station."""
+        hosts = np.unique(self._km_to_stations(network, centres_km).argmin(axis=1))
+        centres, ends = _points("centres_km", centres_km), _end_minutes(network)
+        km = cdist(centres, centres[hosts])
+        moving = network.minutes[:, hosts] * network.time_factor - ends[:, None] - ends[hosts]
+        if not km.any() or (moving[km > 0] <= 0).any():
+            return np.inf
+        return float((60 * km[km > 0] / moving[km > 0]).max())
+
+    def _km_to_stations(self, network: Network, centres_km: ArrayLike) -> Floats:
+        """[station, place]"""
+        centres = _points("centres_km", centres_km)
+        if len(centres) != len(network.ids):
+            raise InputError(f"`centres_km` must have a row for each of {len(network.ids)} places.")
+        return np.asarray(cdist(_points("stations_km", self.stations_km), centres))
+
+
+def _end_minutes(network: Network) -> Floats:
+    """What a trip spends inside the place where it starts or ends: half of a trip within it."""
+    return np.asarray(network.minutes.diagonal() * network.time_factor / 2)
 
 
 def _points(name: str, given: ArrayLike) -> Floats:

@@ -10,10 +10,12 @@ from reports.kit import charts, maps
 from reports.kit.blocks import Block, Figure, Section, Table, Text
 from reports.kit.stored import Stored
 from reports.kit.words import plain
-from reports.shared import city_data
-from storage.common.prose import about, aligned, number, percent
+from reports.shared import city_data, forecasts
+from storage.common.prose import aligned, number, percent
 
 _INDICES = {
+    "floorspace": "Floorspace",
+    "residential_floorspace": "Residential floorspace",
     "output_per_worker": "Output per worker",
     "employment": "Employment",
     "welfare": "Welfare",
@@ -48,7 +50,7 @@ _DIALS = {
     ),
 }
 _MAPPED = {"residents": "residents", "jobs": "jobs", "residential_price": "residential price"}
-_MOST_MAPPED, _MOST_QUOTED = 4, 3
+_MOST_MAPPED = 4
 
 
 def section(stored: Stored) -> Section:
@@ -56,15 +58,16 @@ def section(stored: Stored) -> Section:
     places = stored.table("city_places").dropna(subset="floorspace_limit")
     # In the order of the study file, which the stored settings do not keep.
     scenarios = [spec for spec in stored.specs if spec in stored.settings["scenarios"]]
-    finding = "\n\n".join(_finding(stored, terms, places, name) for name in scenarios) or (
+    fitted = (
         "The model is fitted to the data, with a mean commute of "
-        f"{number(terms.mean_commute_minutes.baseline)} minutes. Add `scenarios` to ask what a "
-        "change would do."
+        f"{number(terms.mean_commute_minutes.baseline)} minutes."
     )
-    if scenarios:
-        finding += (
+    if not scenarios:
+        finding = f"{fitted} Add `scenarios` to ask what a change would do."
+    else:
+        finding = forecasts.finding(stored) + (
             "\n\nA gain in welfare of 1% is worth as much to workers as 1% more income, and leaves "
-            "out owners. These are a model's long-run predictions, and have no sampling intervals."
+            "out owners. The ranges are not confidence intervals."
         )
     if "supply_elasticity" in terms:
         finding += (
@@ -83,8 +86,9 @@ def section(stored: Stored) -> Section:
         finding,
         [*(f[-1] for f in drawn.values()), _scenario_table(terms.loc[["baseline", *scenarios]])],
         question="What would each scenario do to the city, in the long run?",
-        answer=_answer(stored, terms, scenarios) if scenarios else finding.partition(" Add ")[0],
+        answer=forecasts.answer(stored) if scenarios else fitted,
         detail={
+            "What the ranges rest on": forecasts.runs(stored, "Floorspace", "Price of housing"),
             "Where residents and jobs move": rest,
             "How tight today's limits are": [
                 *([_sensitivity_table(stored, terms, scenarios)] if is_varied else []),
@@ -100,24 +104,6 @@ def section(stored: Stored) -> Section:
     )
 
 
-def _answer(stored: Stored, terms: pd.DataFrame, scenarios: list[str]) -> str:
-    said = []
-    for name in scenarios[:_MOST_QUOTED]:
-        change, lead = terms.loc[name] / terms.loc["baseline"] - 1, _lead(stored, name)
-        said.append(
-            f"under '{name}' {lead} {_moves(change[lead])} and the price of housing "
-            f"{_moves(change[_price(terms)])}"
-        )
-    if (rest := len(scenarios) - _MOST_QUOTED) > 0:
-        said.append(f"the section has {rest} more")
-    return f"In the model, {'; '.join(said)}."
-
-
-def _lead(stored: Stored, name: str) -> str:
-    """An open city holds welfare fixed."""
-    return "employment" if stored.settings["scenarios"][name]["open"] else "welfare"
-
-
 def _method(stored: Stored, locations: int) -> str:
     keys, dial = stored.settings, _dial(stored)
     kappa = stored.one("kappa", "baseline")
@@ -126,6 +112,11 @@ def _method(stored: Stored, locations: int) -> str:
         if kappa is None
         else f"costs {percent(kappa.estimate)} of utility, as estimated from the counted flows"
     )
+    tightness = (
+        f"inferred, and not read from a zoning map: {_DIALS[dial][1]} is set to {keys[dial]}"
+    )
+    if isinstance(keys[dial], str):
+        tightness = f"set by each location's supply elasticity, which is given as `{keys[dial]}`"
     spillovers = "with" if keys["chi"] or keys["lambda"] else "without"
     return (
         f"The model of Delventhal, Kwon and Parkhomenko (2020) was fitted to {locations:,} "
@@ -134,7 +125,7 @@ def _method(stored: Stored, locations: int) -> str:
         "builders add floorspace at a cost that climbs as a place nears its limit. Each scenario "
         f"was then solved afresh, {spillovers} spillovers from density. Housing takes "
         f"{100 * keys['gamma']:g}% of spending, and a minute of commute {distaste}. Limits are "
-        f"inferred, and not read from a zoning map: {_DIALS[dial][1]} is set to {keys[dial]:g}."
+        f"{tightness}."
     )
 
 
@@ -143,11 +134,17 @@ def _dial(stored: Stored) -> str:
     return "supply_elasticity" if stored.settings.get("supply_elasticity") else "utilisation"
 
 
+def _dial_value(stored: Stored, terms: pd.DataFrame) -> float:
+    """As the study gives it; or the mean, if elasticities are given by place."""
+    given = stored.settings[_dial(stored)]
+    return float(f"{terms.supply_elasticity.baseline:.3g}" if isinstance(given, str) else given)
+
+
 def _by_tightness(stored: Stored, terms: pd.DataFrame, name: str) -> pd.DataFrame:
     """A scenario's ratios to the baseline, at each value of the dial at which it was solved."""
     start = f"{name}, {_dial(stored)}="
     specs = {float(s.removeprefix(start)): s for s in terms.index if s.startswith(start)}
-    specs[stored.settings[_dial(stored)]] = name
+    specs[_dial_value(stored, terms)] = name
     solved = {value: terms.loc[spec] for value, spec in specs.items()}
     return pd.DataFrame(solved).T.sort_index() / terms.loc["baseline"]
 
@@ -156,49 +153,6 @@ def _price(terms: pd.DataFrame) -> str:
     """Results that an earlier release stored have no index."""
     index = "residential_price_index"
     return index if index in terms else "mean_residential_price"
-
-
-def _extent(places: pd.DataFrame) -> str:
-    ratio = places.floorspace_limit_ratio.dropna()
-    moved = ratio[(ratio - 1).abs() > 1e-9]
-    if moved.empty:
-        return ""
-    verb = "raises" if (moved > 1).all() else "lowers" if (moved < 1).all() else "changes"
-    return f", which {verb} the limits of {len(moved):,} of the {len(ratio):,} locations"
-
-
-def _finding(stored: Stored, terms: pd.DataFrame, places: pd.DataFrame, name: str) -> str:
-    is_open, lead = stored.settings["scenarios"][name]["open"], _lead(stored, name)
-    change = terms.loc[name] / terms.loc["baseline"] - 1
-    spread = _by_tightness(stored, terms, name)
-    text = f"Under '{name}'{_extent(places[places.spec == name])}{', an open city' * is_open}, "
-    text += f"{lead} {_moves(change[lead])}"
-    decimals = 1 + (abs(change[lead]) < 0.01)
-    low, high = (_signed(ratio - 1, decimals) for ratio in spread[lead].agg(["min", "max"]))
-    if low != high:
-        text += f" ({low} to {high}, depending on how tight today's limits are taken to be)"
-    text += (
-        f", the price of housing {_moves(change[_price(terms)])}, and output per worker "
-        f"{_moves(change.output_per_worker)}."
-    )
-    if (found := terms.loc[name]).get("transit_riders", 0) > 0:
-        text += (
-            f" The new line is the quicker way for {about(found.transit_riders, 2)} commuters, or "
-            f"{percent(found.transit_share, 2)}, who save "
-            f"{number(found.transit_minutes_saved, 2)} minutes each way."
-        )
-    return text
-
-
-def _moves(change: float) -> str:
-    if abs(change) < 5e-5:
-        return "is unchanged"
-    verb, size = "rises" if change > 0 else "falls", abs(change)
-    return f"{verb} by {percent(size, 2 + (size >= 0.1))}"
-
-
-def _signed(change: float, decimals: int) -> str:
-    return f"{100 * change:+z.{decimals}f}%".replace("-", "\u2212")
 
 
 def _changes(stored: Stored, places: pd.DataFrame, name: str) -> Iterator[Figure]:
@@ -236,7 +190,7 @@ def _sensitivity_table(stored: Stored, terms: pd.DataFrame, scenarios: list[str]
     return _fixed(
         rows.assign(Scenario=rows.Scenario.map(plain)),
         f"The data do not show how tight limits are overall. {header} is {meaning}; the other "
-        f"results take {stored.settings[dial]}. The baseline is 100.",
+        f"results take {_dial_value(stored, terms):g}. The baseline is 100.",
         "sensitivity",
     )
 

@@ -9,6 +9,7 @@ from sql.city.tables import (
     COMMUTE_BANDS,
     CORRELATIONS,
     FLOWS,
+    FORECAST_RUNS,
     FUNDAMENTALS,
     PLACES,
     STATIONS,
@@ -19,6 +20,7 @@ from storage.warehouse import Warehouse
 
 RESULTS = (
     PLACES, FUNDAMENTALS, FLOWS, CATCHMENTS, STATIONS, COMMUTE_BANDS, SUMMARIES, CORRELATIONS,
+    FORECAST_RUNS,
 )  # fmt: skip
 
 _TRACT_OR_SMALLER = re.compile(r"(\d{5})\d{6}(\d|\d{4})?")

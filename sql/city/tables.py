@@ -144,6 +144,22 @@ CORRELATIONS = Table(
         Column("correlation", "DOUBLE", "Pearson's, unweighted, where both have a value."),
     ),
 )
+FORECAST_RUNS = Table(
+    "results",
+    "forecast_runs",
+    "The runs behind the range of a city or land-use forecast, each with one assumption changed. "
+    "Effects are shares: 0.02 is 2% more than without the scenario.",
+    (
+        replace(_SPEC, comment="The scenario."),
+        Column("assumption", "VARCHAR", "What was changed; NULL for the study's own run."),
+        Column("value", "DOUBLE", "Its value. For `road_speed`, a multiple of the study's speeds."),
+        Column("setting", "VARCHAR", "The change in words."),
+        Column("floorspace", "DOUBLE", "The effect on floorspace; in land use, on housing alone."),
+        Column("welfare", "DOUBLE", "The effect on welfare; NULL if tastes differ."),
+        Column("employment", "DOUBLE", "The effect on employment."),
+        Column("price", "DOUBLE", "The effect on the price index of housing, or on its mean rent."),
+    ),
+)
 
 PARCEL_USES = Table(
     "derived",

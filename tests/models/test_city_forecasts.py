@@ -103,21 +103,46 @@ def test_people_take_the_quicker_of_the_old_way_and_the_line():
     old = Network.of(straight_line_times(centres, land, 20).minutes).scaled(1.2)
     line = Line(stations_km=stations, speed_kmh=90, wait_minutes=4, access_kmh=30, egress_kmh=10)
 
-    def km(place, station):
+    def minutes(place, station, kmh):
         apart = np.linalg.norm(centres[place] - stations[station])
-        return max(apart, 2 / 3 * np.sqrt(land[place] / np.pi))
+        inside = 2 / 3 * np.sqrt(land[place] / np.pi)
+        pace = 60 / min(kmh, 20 / 1.2)
+        return max(pace * apart + 1.2 * old.minutes[place, place] / 2, pace * inside)
 
     expected = 1.2 * old.minutes
     legs = np.linalg.norm(np.diff(stations, axis=0), axis=1)
     for i, j in np.ndindex(12, 12):
         for on, off in permutations(range(4), 2):
             ride = legs[min(on, off) : max(on, off)].sum()
-            by_line = 4 + 60 * (km(i, on) / 30 + ride / 90 + km(j, off) / 10)
+            by_line = 4 + minutes(i, on, 30) + 60 * ride / 90 + minutes(j, off, 10)
             expected[i, j] = min(expected[i, j], by_line)
     assert 10 < (expected < 1.2 * old.minutes).sum() < 130
     assert_allclose(line.added_to(old, centres, land).minutes, expected)
     with pytest.raises(InputError, match="at least two places"):
         replace(line, stations_km=[[1, 1], [1, 1]])
+
+
+@pytest.mark.parametrize("within_area", [True, False])
+@pytest.mark.parametrize(("line_kmh", "access_kmh"), [(29, 30), (30, 30), (20, 90), (31, 30)])
+def test_only_a_line_that_beats_the_roads_saves_time(line_kmh, access_kmh, within_area):
+    centres = np.column_stack([3.0 * np.arange(8), np.zeros(8)])
+    roads = Network.of(straight_line_times(centres, [9] * 8, 30, within_area=within_area).minutes)
+    speeds = {"speed_kmh": line_kmh, "access_kmh": access_kmh, "egress_kmh": access_kmh}
+    line = Line(stations_km=[[1.15, 0], [19.85, 0]], wait_minutes=0, **speeds)
+    saved = roads.minutes - line.added_to(roads, centres, [9] * 8).minutes
+    assert saved.any() == (line_kmh > 30)
+    assert saved.max() == pytest.approx(max(60 * 18.7 * (1 / 30 - 1 / line_kmh), 0))
+
+
+def test_each_place_responds_to_prices_as_it_was_told_to():
+    city, given = City.of(**data()), np.linspace(0.05, 2.9, N)
+    model = invert(city, supply_elasticity=given)
+    assert_allclose(model.baseline.residential_price, city.residential_price, rtol=1e-9)
+    larger = replace(model.fundamentals, population=1.0001 * model.fundamentals.population)
+    grown = dense_solve(larger, city.residential_price, city.residents, city.jobs)
+    built = (grown.residential_floorspace + grown.commercial_floorspace) / model.baseline.floorspace
+    response = np.log(built) / np.log(grown.residential_price / city.residential_price)
+    assert_allclose(response, given, rtol=1e-3)
 
 
 def test_times_from_distance():

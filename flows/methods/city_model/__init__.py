@@ -1,12 +1,12 @@
 """What would other density limits, or faster travel, do to a city?"""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, PrivateAttr, Tag, model_validator
 from scipy.spatial.distance import cdist
 
 from estimators import tidy
@@ -15,6 +15,8 @@ from flows.graph.commutes import rolled_up
 from flows.graph.plan import Plan
 from flows.graph.steps import Step
 from flows.methods.city_model import commuting, description, results
+from flows.methods.city_model.assumptions import Alternative, Fit
+from flows.methods.city_model.forecasting import Solver
 from flows.methods.city_model.locations import BuiltLocations
 from flows.methods.city_model.scenarios import Change, Scenario
 from flows.methods.city_model.shifts import Locations
@@ -33,7 +35,7 @@ from sql.city.tables import CATCHMENTS, FLOWS
 from sql.commuting.matrices import as_counts, as_matrix
 from sql.core.areas import centres_km, read_areas
 from storage.common.arrays import Floats
-from storage.common.errors import ConvergenceError, InputError, listing, naming
+from storage.common.errors import InputError, listing, naming
 from storage.common.findings import Findings, Headline
 from storage.common.notes import Exclusion, Note
 from storage.common.settings import MAY_BE_SINGLE
@@ -52,10 +54,26 @@ Kappa = Annotated[
     Discriminator(lambda given: "<word>" if isinstance(given, str) else "<number>"),
 ]
 
+
+def _number_or_formula(given: object) -> str:
+    try:
+        float(str(given))
+    except ValueError:
+        return "<formula>" if isinstance(given, str) else "<number>"
+    return "<number>"
+
+
+Elasticity = Annotated[
+    Annotated[float, Tag("<number>")] | Annotated[Expression, Tag("<formula>")],
+    Discriminator(_number_or_formula),
+]
+
 _MINUTES_A_DAY = 1440
 _UTILISATIONS = (0.1, 0.9)
 _FEW_PLACES = 500
 """Up to which every predicted flow is stored unasked."""
+_QUICK_PLACES = 1000
+"""Up to which the parameters are varied unasked."""
 _OPTIONAL = ("residential_price", "commercial_price", "wage")
 
 
@@ -67,6 +85,7 @@ class Data:
     observed: Observed | None
     workplaces: list[int]
     changes: Mapping[str, Change]
+    tightness: Tightness
     known: Findings
 
     @property
@@ -93,9 +112,13 @@ class CityModel(Analysis):
     chi: float = Parameters.chi
     lambda_: float = Field(Parameters.lambda_, alias="lambda")
     utilisation: Share = 0.5
-    supply_elasticity: float | None = None
+    supply_elasticity: Elasticity | None = None
+    """The city's mean; or SQL over the locations, such as a column's name, for each one's own."""
     sensitivity: tuple[float, ...] | None = None
     """Further values of `supply_elasticity` if it is given, or else of `utilisation`."""
+    vary_assumptions: bool | None = None
+    """Whether the ranges also cover road speeds and the parameters. By default they cover road
+    speeds, and the parameters too if the city is small enough for that to be quick."""
 
     store_flows: bool | None = None
     workplaces: Annotated[tuple[Id, ...], MAY_BE_SINGLE] | None = None
@@ -105,6 +128,9 @@ class CityModel(Analysis):
 
     tolerance: float = Field(TOLERANCE, ge=1e-12, le=1e-4)
     max_iterations: int = Field(MAX_ITERATIONS, ge=1)
+
+    _assumed_kmh: float | None = PrivateAttr(None)
+    """The speed behind the travel times, if they were not measured."""
 
     writes = queries.RESULTS
     headline = Headline(
@@ -120,10 +146,16 @@ class CityModel(Analysis):
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
-        Tightness(self.utilisation, self.supply_elasticity).check(self.parameters)
+        p, given = self.parameters, self.supply_elasticity
+        # A formula's values are not known yet, but their bounds are.
+        tightness = Tightness(self.utilisation, np.ones(1) if isinstance(given, str) else given)
+        tightness.check(p)
         with naming("in `sensitivity`"):
-            for tightness in self._variants().values():
-                tightness.check(self.parameters)
+            for value in self.sensitivity or ():
+                other = (
+                    Tightness(value) if given is None else tightness.with_mean(p, value, np.ones(1))
+                )
+                other.check(p)
         if self.kappa == "estimate" and isinstance(self.locations, str) and not self.commutes:
             raise ValueError("`kappa` is estimated from counted flows. Name them in `commutes`.")
         if "baseline" in self.scenarios:
@@ -139,7 +171,9 @@ class CityModel(Analysis):
             name: given.model_copy(update={"open": self.open}) if given.open is None else given
             for name, given in self.scenarios.items()
         }
-        return self.model_copy(update={"scenarios": scenarios})
+        whole = self.model_copy(update={"scenarios": scenarios})
+        whole._assumed_kmh = getattr(plan.study.analyses.get(self.travel_times), "speed_kmh", None)
+        return whole
 
     def needs(self, name: str, plan: Plan) -> dict[str, Step]:
         if isinstance(self.locations, str):
@@ -192,7 +226,15 @@ class CityModel(Analysis):
         if "flows" in tables:
             observed = Observed(*as_counts(db, tables["flows"], locations.ids))
         groups = queries.groups(db, seen, locations.ids, self.group)
-        return Data(city, rows, groups, observed, self._workplaces(city), changes, known)
+        workplaces, tightness = self._workplaces(city), self._tightness(db, locations, city)
+        return Data(city, rows, groups, observed, workplaces, changes, tightness, known)
+
+    def _tightness(self, db: Warehouse, locations: Locations, city: City) -> Tightness:
+        if not isinstance(formula := self.supply_elasticity, str):
+            return Tightness(self.utilisation, formula)
+        values = queries.evaluated(db, locations.path, locations.ids, "supply_elasticity", formula)
+        places, in_use = PlaceIds(city.network.ids), city.residents + city.jobs > 0
+        return Tightness.of(self.parameters, places, in_use, self.utilisation, values.astype(float))
 
     def _notes(
         self, city: City, rows: pd.DataFrame, has_two_prices: bool, others: list[str]
@@ -244,43 +286,52 @@ class CityModel(Analysis):
             data.city,
             parameters,
             self.utilisation,
-            supply_elasticity=self.supply_elasticity,
+            supply_elasticity=data.tightness.supply_elasticity,
             max_iterations=self.max_iterations,
         )
         found += results.totals("baseline", model, model.baseline)
         found += results.fundamentals(model, data.shapes, data.groups)
-        found += Findings(notes=list(results.tightness_notes(model, bool(self.supply_elasticity))))
+        found += Findings(notes=list(results.tightness_notes(model, data.tightness)))
         found += self._by_place("baseline", model, model.baseline, model.fundamentals.limit, data)
         found += description.of_locations(data.as_loaded, data.groups)
         if data.observed:
             found += commuting.fit(model.baseline, data.observed)
             found += description.of_pairs(model.baseline.flows, data.observed)
+        solver = Solver(self.tolerance, self.max_iterations)
+        solved = {}
         for name, change in data.changes.items():
             with naming(f"Scenario '{name}'"):
-                equilibrium, limit = self._scenario(model, change)
-            notes = [note for shift in change.shifts.values() for note in shift.notes]
-            found += results.totals(name, model, equilibrium)
-            found += self._by_place(name, model, equilibrium, limit, data)
-            found += Findings(notes=[replace(note, spec=name) for note in notes])
-            if change.line and change.without_line:
-                found += results.transit(name, equilibrium, change.line, change.without_line)
-        for label, tightness in self._variants().items():
-            other = model.at_utilisation(**asdict(tightness))
-            for name, change in data.changes.items():
-                found += self._variant(f"{name}, {label}", other, change)
-        return found
+                solved[name], limit = solver.scenario(model, change)
+            found += results.totals(name, model, solved[name])
+            found += self._by_place(name, model, solved[name], limit, data)
+            found += Findings(notes=[replace(note, spec=name) for note in change.notes])
+            if change.line:
+                found += results.transit(name, solved[name], change.line, change.roads)
+        fit = Fit(model, data.city, data.tightness, self.kappa == "estimate", self.max_iterations)
+        others = self._alternatives(fit)
+        return found + solver.forecasts(model, self.scenarios, data.changes, solved, others)
 
-    def _variants(self) -> dict[str, Tightness]:
-        """The other tightnesses at which scenarios are solved, by the end of their specs."""
-        share, elasticity, given = self.utilisation, self.supply_elasticity, self.sensitivity
-        if elasticity is None:
-            shares = set(_UTILISATIONS if given is None else given) - {share}
-            return {f"utilisation={other}": Tightness(other) for other in sorted(shares)}
+    def _alternatives(self, fit: Fit) -> Iterator[Alternative]:
+        """The other assumptions under which every scenario is solved."""
+        if not self.scenarios:
+            return
+        yield from fit.other_tightness(self._other_tightness(fit))
+        yield from fit.even_supply()
+        if self.vary_assumptions is not False:
+            yield from fit.other_roads(self._assumed_kmh)
+            if self.vary_assumptions or len(fit.city.jobs) <= _QUICK_PLACES:
+                yield from fit.other_parameters()
+
+    def _other_tightness(self, fit: Fit) -> list[float]:
+        given, mean = self.sensitivity, self.supply_elasticity
+        if mean is None:
+            return sorted(set(_UTILISATIONS if given is None else given) - {self.utilisation})
+        if isinstance(mean, str):
+            mean = float(f"{fit.model.supply_elasticity:.2g}")
         if given is None:
-            most = self.parameters.unlimited_elasticity * (1 - share)
-            given = tuple(other for other in (elasticity / 2, 2 * elasticity) if other < most)
-        others = sorted(set(given) - {elasticity})
-        return {f"supply_elasticity={other}": Tightness(share, other) for other in others}
+            most = fit.tightness.highest_mean(fit.parameters)
+            given = tuple(other for other in (mean / 2, 2 * mean) if other < most)
+        return sorted(set(given) - {mean})
 
     def _by_place(
         self, spec: str, model: Model, found: Equilibrium, limit: Floats, data: Data
@@ -292,19 +343,6 @@ class CityModel(Analysis):
         if self.store_flows or (self.store_flows is None and len(limit) <= _FEW_PLACES):
             tables[FLOWS] = commuting.trips(spec, found.flows, observed, range(len(limit)))
         return results.places(spec, model, found, limit, data.shapes) + Findings(tables=tables)
-
-    def _scenario(self, model: Model, change: Change) -> tuple[Equilibrium, Floats]:
-        given = change.arguments(model)
-        found = model.scenario(
-            **given, tolerance=self.tolerance, max_iterations=self.max_iterations
-        )
-        return found, given["limit"]
-
-    def _variant(self, spec: str, model: Model, change: Change) -> Findings:
-        try:
-            return results.totals(spec, model, self._scenario(model, change)[0])
-        except ConvergenceError as error:
-            return Findings(notes=[Note(f"Not solved. {error}", spec=spec)])
 
 
 def _distances(db: Warehouse, tables: Tables, locations: Locations) -> Floats | None:

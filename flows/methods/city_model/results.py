@@ -10,6 +10,7 @@ from estimators import tidy
 from models.city.city import Network
 from models.city.inversion import Model
 from models.city.outcomes import Equilibrium
+from models.city.tightness import Tightness
 from models.city.transit import Line
 from sql.city.tables import CHANGED, FUNDAMENTALS, PLACES, STATIONS
 from storage.common.arrays import Floats
@@ -62,8 +63,11 @@ def fundamentals(model: Model, shapes: pd.Series, groups: pd.Series) -> Findings
         area_group=groups.to_numpy(),
         geometry=shapes.to_numpy(),
     )
+    sparsest, densest = model.supply_elasticity_by_density
     terms = {
         "phi": given.phi,
+        "supply_elasticity_sparsest": sparsest,
+        "supply_elasticity_densest": densest,
         "places_with_own_phi": int(np.sum(given.phi_ratio > 1)),
         "inversion_iterations": model.iterations,
         "inversion_residual": model.residual,
@@ -72,10 +76,12 @@ def fundamentals(model: Model, shapes: pd.Series, groups: pd.Series) -> Findings
     return Findings([estimates], {FUNDAMENTALS: rows})
 
 
-def tightness_notes(model: Model, is_elasticity_given: bool) -> Iterator[Note]:
+def tightness_notes(model: Model, tightness: Tightness) -> Iterator[Note]:
     given, mean = model.fundamentals, model.supply_elasticity
     own = np.array(given.network.ids)[np.asarray(given.phi_ratio) > 1]
-    if len(own) and is_elasticity_given:
+    if tightness.is_by_place:
+        own = own[:0]  # every place has a phi of its own, as the study asked
+    if len(own) and tightness.supply_elasticity is not None:
         yield Note(
             f"{len(own):,} location(s) are so dense for their price that they have a phi of their "
             f"own, and count as the least restricted: {listing(own)}.",
@@ -96,14 +102,22 @@ def tightness_notes(model: Model, is_elasticity_given: bool) -> Iterator[Note]:
         )
 
 
-def transit(spec: str, found: Equilibrium, line: Line, without: Network) -> Findings:
-    saved = without.minutes * without.time_factor - found.flows.network.minutes
+def ridership(found: Equilibrium, roads: Network) -> tuple[float, float]:
+    """The commuters for whom a new line is quicker, and the mean minutes that they save."""
+    saved = roads.minutes * roads.time_factor - found.flows.network.minutes
     homes, workplaces = np.nonzero(saved > 0)
     riders = found.flows.between(homes, workplaces)
-    terms = {"transit_riders": riders.sum(), "transit_share": riders.sum() / found.jobs.sum()}
+    if not riders.any():
+        return 0.0, np.nan
+    return float(riders.sum()), float(np.average(saved[homes, workplaces], weights=riders))
+
+
+def transit(spec: str, found: Equilibrium, line: Line, roads: Network) -> Findings:
+    riders, saved = ridership(found, roads)
+    terms = {"transit_riders": riders, "transit_share": riders / found.jobs.sum()}
     notes = []
-    if riders.any():
-        terms["transit_minutes_saved"] = np.average(saved[homes, workplaces], weights=riders)
+    if riders:
+        terms["transit_minutes_saved"] = saved
     else:
         message = (
             "The line is the quicker way for nobody. Check the stations' place and order, and "

@@ -1,7 +1,7 @@
 """An `[analyses.NAME.scenarios.SCENARIO]` block of a city model, and what it changes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
 import shapely
@@ -17,7 +17,9 @@ from models.city.transit import WALKING_KMH, Line
 from sql.commuting.matrices import as_matrix
 from sql.core import engine
 from sql.core.areas import centres_km
+from storage.common.arrays import Floats
 from storage.common.errors import InputError
+from storage.common.notes import Note
 from storage.common.settings import Settings
 from storage.warehouse import Warehouse
 from storage.warehouse.guard import Expression
@@ -27,15 +29,22 @@ from storage.warehouse.guard import Expression
 class Change:
     shifts: Mapping[str, Factors]
     """By the key of the block."""
-    network: Network
+    roads: Network
+    """The scenario's times without its line."""
     open: bool
+    has_own_speed: bool = False
+    """Whether its times come from a speed of its own, and so owe nothing to today's roads."""
     line: Line | None = None
-    without_line: Network | None = None
+    centres_km: Floats | None = None
+    notes: tuple[Note, ...] = ()
 
-    def arguments(self, model: Model) -> dict[str, Any]:
-        """Of `Model.scenario`."""
+    def arguments(self, model: Model, time_factor: float = 1.0) -> dict[str, Any]:
+        """Of `Model.scenario`, for a model whose road times are `time_factor` times the study's."""
         given, shifts = model.fundamentals, self.shifts
-        found = {"limit": given.limit, "network": self.network, "open": self.open}
+        network = self.roads if self.has_own_speed else self.roads.scaled(time_factor)
+        if self.line and self.centres_km is not None:
+            network = self.line.added_to(network, self.centres_km, given.land_km2)
+        found = {"limit": given.limit, "network": network, "open": self.open}
         if "limits" in shifts:
             found["limit"] = shifts["limits"].limits(model)
         if "productivity" in shifts:
@@ -117,14 +126,22 @@ class Scenario(Settings):
             key: shift.read(db, key, locations, tables.get(f"land={shift.policy}"))
             for key, shift in self.shifts.items()
         }
-        network = self._network(db, tables, locations, base)
+        roads = self._network(db, tables, locations, base)
+        notes = tuple(note for shift in shifts.values() for note in shift.notes)
+        change = Change(shifts, roads, bool(self.open), bool(self.speed_kmh), notes=notes)
         if not self.transit:
-            return Change(shifts, network, bool(self.open))
+            return change
         if (centres := centres_km(locations.rows)) is None:
             raise InputError("`transit` needs to know where each location is. Give `x` and `y`.")
         line = self.transit.read(db, tables[f"stations={self.transit.stations}"])
-        served = line.added_to(network, centres, locations.rows.land_km2)
-        return Change(shifts, served, bool(self.open), line, network)
+        fastest = line.top_road_kmh(roads, centres)
+        if max(line.access_kmh, line.egress_kmh) > 1.001 * fastest:
+            message = (
+                f"No road is faster than {fastest:.3g} km/h in a straight line, so `access_kmh` "
+                "and `egress_kmh` are held to that."
+            )
+            notes += (Note(message),)
+        return replace(change, line=line, centres_km=centres, notes=notes)
 
     def _network(
         self, db: Warehouse, tables: Tables, locations: Locations, base: Network

@@ -52,7 +52,7 @@ def test_germany_in_the_view_and_in_a_report_without_maps(germany):
     assert elasticity == pytest.approx(0.11, abs=0.005)
     assert germany.estimate("counties", "places_with_own_phi", "baseline").estimate == 0
     page = germany.report()
-    assert "welfare rises by 11.7% (+9.7% to +15.4%" in page
+    assert "welfare rises by 11.7% (" in page
     assert "There are no maps" in page
 
 

@@ -64,6 +64,7 @@ SCENARIOS = """
 lambda = 0.03
 utilisation = 0.4
 sensitivity = [0.4, 0.8]
+vary_assumptions = false
 [analyses.m.scenarios]
 same = {}
 like = { limits = { like = 1, where = "residents < 250" } }
@@ -206,7 +207,8 @@ def test_the_whole_analysis_may_be_open_and_its_places_points(project):
     assert "inferred" in project.notes()
     page = project.report()
     for text in (
-        "4 of the 4 locations, an open city, employment rises",
+        "Raising the limits of every location by 100% in an open city adds",
+        "A closed city would change the answer",
         "How tight",
         "Change in jobs under",
     ):
@@ -245,6 +247,9 @@ def test_bad_data_name_the_places(project, file, old, new, message):
         ("lamda = 0.1", "Did you mean 'lambda'"),
         ("kappa = 'estimate'", "Name them in `commutes`"),
         ("sensitivity = [1.2]", "in `sensitivity`: `utilisation` is 1.2"),
+        ("supply_elasticity = 'jobs / 100'", "out of range in '01', '03', '04'"),
+        ("supply_elasticity = 'job'", "`supply_elasticity` failed"),
+        ("supply_elasticity = 'jobs'\nsensitivity = [3]", "in `sensitivity`"),
         ("scenarios.s.amenity.where = 'true'", "give a `factor`"),
         ("scenarios.baseline = {}", "another name"),
         ("scenarios.s.limits = { like = '01', factor = 2 }", "either `like`"),
