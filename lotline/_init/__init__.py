@@ -4,9 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from lotline._init.drafts import Draft, as_name
+from lotline._init.drafts import Draft, as_name, free_name
 from lotline._init.groups import Group, grouped
-from lotline._init.guesses import guess_columns
+from lotline._init.guesses import dwelling_doubts, guess_columns
+from lotline._init.locating import with_locations
+from lotline._init.panel_drafts import settle_panel
 from lotline._init.panels import as_panel
 from lotline._init.paths import as_patterns, data_files
 from lotline._init.policies import suggested
@@ -32,31 +34,33 @@ def write_study(given: Sequence[Path], study: Path, overwrite: bool = False) -> 
     with throwaway() as db:
         install_macros(db)
         for group in grouped(db, files):
-            drafts.append(_draft(db, group, folder, [draft.name for draft in drafts]))
+            # A map with a column a year is both the areas and what happened in them.
+            for kind in ["areas"] * bool(group.wide and group.seen.dimension == 2) + [group.kind]:
+                drafts.append(_draft(db, group, kind, folder, [draft.name for draft in drafts]))
+    drafts = with_locations(drafts)
     text = study_text(as_name(folder.name) or "study", drafts, suggested(drafts))
     with replacing(study) as draft:
         draft.write_text(text, encoding="utf-8")
     return drafts
 
 
-def _draft(db: Warehouse, group: Group, folder: Path, taken: Iterable[str]) -> Draft:
-    kind, seen = group.kind, group.seen
+def _draft(db: Warehouse, group: Group, kind: str, folder: Path, taken: Iterable[str]) -> Draft:
+    seen, wide = group.seen, group.wide if kind == "panel" else None
     # A mapped column must be in every file.
     everywhere = [{name.casefold() for name in s.raw.types} for s in group.samples if s.raw]
     shared = [c for c in seen.columns if all(c.name.casefold() in names for names in everywhere)]
-    columns = guess_columns(KINDS[kind], replace(seen, columns=shared))
-    remarks = doubts(db, seen, kind, columns)
-    if kind == "panel" and (panel := as_panel(seen)):
-        remarks += panel.doubts
-    name, paths = _free_name(kind, group.title, taken), as_patterns(group.files, folder)
-    return Draft(
-        name, paths, kind, columns, seen, group.title, len(group.files), group.matrix, remarks
-    )
-
-
-def _free_name(kind: str, title: str, names: Iterable[str]) -> str:
-    """The kind, as analyses look for that by default; or else the files' name."""
-    taken, stem = set(names), as_name(title) or kind
-    options = [stem] if kind in ("table", "features") else [kind, stem]
-    options += [f"{stem}_{number}" for number in range(2, len(taken) + 3)]
-    return next(name for name in options if name not in taken)
+    usable = replace(seen, columns=shared)
+    if wide:
+        seen = usable = wide.lengthened(seen)
+    columns = guess_columns(KINDS[kind], usable)
+    name, paths = free_name(kind, group.title, taken), as_patterns(group.files, folder)
+    draft = Draft(name, paths, kind, columns, seen, group.title, len(group.files), group.matrix)
+    draft.remarks += dwelling_doubts(kind, group.title, seen, columns)
+    if wide:
+        draft.wide, draft.settings["wide"] = wide, wide.key
+        draft.remarks += wide.doubts
+    if kind == "panel" and (panel := as_panel(usable)):
+        settle_panel(draft, panel)
+    if not wide:
+        draft.remarks += doubts(db, seen, kind, columns, draft.settings)
+    return draft

@@ -8,8 +8,10 @@ from pathlib import Path
 
 from lotline._init.guesses import guess_kind
 from lotline._init.matrices import Matrix, as_matrix
+from lotline._init.panels import as_panel
 from lotline._init.profile import Profile, profile, words
 from lotline._init.sampling import glance
+from lotline._init.wide import Wide, as_wide
 from storage.warehouse import Warehouse
 
 _VARYING = re.compile(
@@ -17,6 +19,8 @@ _VARYING = re.compile(
     r"(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\b"
 )
 _OVERLAP = 0.2
+_LONG_RUN = 5
+"""Fewer columns of periods on a map, such as three censuses, are only traits of its areas."""
 
 
 @dataclass
@@ -38,7 +42,20 @@ class Group:
         return shared or next((name for name in folders if _VARYING.sub("", name).strip()), "")
 
     @property
+    def wide(self) -> Wide | None:
+        """Its columns of periods, unless they are only the history of a parcel or a sale."""
+        if (wide := as_wide(self.seen)) is None:
+            return None
+        kind = guess_kind(self.title, self.seen)
+        is_trait = kind not in ("table", "panel") and len(wide.periods) < _LONG_RUN
+        if is_trait or kind in ("sales", "parcels", "commutes"):
+            return None
+        return wide if as_panel(wide.lengthened(self.seen)) else None
+
+    @property
     def kind(self) -> str:
+        if self.wide:
+            return "panel"
         return self.matrix.kind if self.matrix else guess_kind(self.title, self.seen)
 
 

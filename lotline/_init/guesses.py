@@ -1,11 +1,21 @@
 """Guessing a file's kind and standard columns from its name, headers and values."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+import shapely
 
 from lotline._init.panels import as_panel
 from lotline._init.profile import Profile, Seen, words
+from storage.common.errors import listing
 from storage.sources.kinds import Field, Kind
+
+_DWELLINGS = r"(units|dwellings?|homes|apartments|flats|\bdus?\b|\bunit (count|total|qty))"
+_GAINED = r"(?!.*(demol|remov|lost|exist|before|afford|cost|price|value|type|area|park|sq))"
+_MAY_COUNT_DWELLINGS = re.compile(
+    rf"(?!.*(cost|price|value|type|area|sq|\bid\b)).*({_DWELLINGS}|\bunit\b|dwell|\bres\w* count).*"
+)
 
 # Patterns over headers in lower case with spaces between words, the likeliest first.
 _HEADERS = {
@@ -19,8 +29,10 @@ _HEADERS = {
     "date": [r"date", r"(?!.*(complet|expir|final)).*date.*", r".*(year|month|quarter)"],
     "completed": [r"(date )?(complet|final|finish)\w*( date| on)?"],
     "units": [
-        r".*(units|dwellings) (added|new)|(net|new) .*(units|dwellings)",
-        r".*units|.*dwellings|.*homes",
+        rf"{_GAINED}(.*\b(added|new)\b.*{_DWELLINGS}.*|.*{_DWELLINGS}.*\b(added|new)\b.*)",
+        rf"{_GAINED}(.*\bnet\b.*{_DWELLINGS}.*|.*{_DWELLINGS}.*\bnet\b.*)",
+        r"(total )?(units|dwellings|homes)",
+        rf"{_GAINED}.*{_DWELLINGS}.*",
     ],
     "type": [r"type|.*(dwelling|housing|building|unit).* type"],
     "price": [r"price|.*sale.*(price|amount)", r".*price|consideration"],
@@ -41,7 +53,7 @@ _HEADERS = {
     "destination": [r"w geocode|destination|work(place)?( id)?|to"],
     "workers": [r"s ?000|workers|commuters|jobs|flow"],
     "minutes": [r".*minutes|travel time"],
-    "population": [r"(total )?pop(ulation)?|residents"],
+    "population": [r"(total )?pop(ulation)?|residents", r"pop(ulation)? ?\d{4}"],
 }  # fmt: skip
 
 _POLYGON_KINDS = {
@@ -82,7 +94,7 @@ def guess_kind(title: str, seen: Profile) -> str:
         return "panel"
     values = " ".join(column.examples[0].lower() for column in seen.columns)
     is_dated = has("date") or has("permits.date") or bool(_dates(seen.columns))
-    if is_dated and (is_placed or re.search("permit|sale", title)):
+    if is_dated and (is_placed or re.search("permit|sale|consent", title)):
         if has("price") and not re.search("permit|consent", title):
             return "sales"
         if has("units") or re.search("permit|consent", f"{title} {headers} {values}"):
@@ -90,6 +102,40 @@ def guess_kind(title: str, seen: Profile) -> str:
         if seen.dimension != 1 and seen.rows > _MANY_EVENTS and not start_dates(seen, True):
             return "sales" if re.search("sale", title) else "permits"
     return "features" if is_placed else "table"
+
+
+def event_kind(title: str, seen: Profile) -> str | None:
+    """Whether a table with no locations would be permits or sales if it had them."""
+    kind = guess_kind(title, replace(seen, shapes=[shapely.Point()]))
+    has_amount = _best([*_HEADERS["units"], *_HEADERS["price"]], seen.columns)
+    return kind if kind in ("permits", "sales") and has_amount else None
+
+
+def dwelling_doubts(
+    kind: str, title: str, seen: Profile, columns: Mapping[str, str]
+) -> Iterator[str]:
+    """Permits that are counted as homes give a wrong answer, and no later step can tell."""
+    others = [
+        column.name
+        for column in seen.columns
+        if _MAY_COUNT_DWELLINGS.fullmatch(words(column.name))
+        and any(map(_has_digit, column.examples))
+        and column.name not in columns.values()
+    ]
+    if kind == "permits" and "units" in columns:
+        if others:
+            yield f"Check `units`, the number of dwellings. It could be {listing(others, 12)}."
+    elif kind == "permits":
+        numbers = [c.name for c in seen.columns if c.form == "number"]
+        others = others or [name for name in numbers if name not in columns.values()]
+        yield "Map `units` to the number of dwellings, or each permit will count as one home." + (
+            f" It could be {listing(others, 12)}." if others else ""
+        )
+    elif others and kind in ("table", "features", "sales") and "sale" not in title:
+        yield (
+            f"{listing(others, 12)} may count dwellings. If these rows are permits, set "
+            'kind = "permits" and map `units`.'
+        )
 
 
 def guess_columns(kind: Kind, seen: Profile) -> dict[str, str]:
@@ -131,9 +177,17 @@ def _dates(columns: Iterable[Seen]) -> list[Seen]:
 def _panel_columns(seen: Profile) -> dict[str, str]:
     if (panel := as_panel(seen)) is None:
         return {}
-    found = {"id": panel.place, "date": panel.period, "outcome": panel.outcomes[0]}
+    place = None if panel.ids[1:] else panel.place  # a formula joins two columns
+    found = {"id": place, "date": panel.period, "outcome": panel.outcomes[0]}
     numbers = [c for c in seen.columns if c.is_number and c not in found.values()]
-    optional = {"began": panel.began, "population": _best(_HEADERS["population"], numbers)}
+    optional = {
+        "name": panel.name,
+        "began": panel.began,
+        "treated": None if panel.began else panel.flag,
+        "population": _best(_HEADERS["population"], numbers),
+    }
+    if (x := _best(_HEADERS["x"][:1], numbers)) and (y := _best(_HEADERS["y"][:1], numbers)):
+        optional |= {"x": x, "y": y}
     return {name: column.name for name, column in (found | optional).items() if column}
 
 

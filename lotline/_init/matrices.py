@@ -1,4 +1,4 @@
-"""Knowing a wide matrix: of pairs of places, or of places by period."""
+"""Knowing a matrix of pairs of places, such as commuters or travel times."""
 
 import re
 from collections import Counter
@@ -20,8 +20,6 @@ class Matrix:
     """What its source needs."""
     rows: int
     remarks: list[str] = field(default_factory=list)
-    places: list[str] = field(default_factory=list)
-    periods: list[str] = field(default_factory=list)
 
 
 def as_matrix(file_name: str, start: Glance) -> Matrix | None:
@@ -38,11 +36,7 @@ def as_matrix(file_name: str, start: Glance) -> Matrix | None:
         return None
     size = round(len(body) / start.share) * len(across)
     if all(map(_PERIOD.fullmatch, across)) and not _are_among(down, across):
-        keys: dict[str, object] = {
-            "matrix": {"rows": "origin", "values": "outcome"},
-            "columns": {"id": "origin", "date": "destination"},
-        }
-        return Matrix("panel", keys, size, places=down, periods=across)
+        return None
     are_ids = len(across) >= 20 and all(name.isdecimal() for name in across)
     if not (_are_among(down, across) or (are_ids and len(set(across)) == len(across))):
         return None

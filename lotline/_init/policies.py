@@ -3,48 +3,34 @@
 import datetime
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache
 from itertools import permutations
 
-import duckdb
-
-from lotline._init.drafts import Draft, as_name
+from lotline._init.drafts import SOME_DAY, Block, Draft, as_name, id_keys, sql_name
 from lotline._init.guesses import guess_columns, start_dates
-from lotline._init.panels import Panel, as_panel
+from lotline._init.panel_drafts import panel_analysis
 from lotline._init.profile import Seen, words
 from storage.common.errors import listing
 from storage.sources.kinds import KINDS
-from storage.warehouse.engine import literal, quote
+from storage.warehouse.engine import literal
 
-_SOME_DAY = datetime.date(2020, 1, 1)
 _WHEN = {"date": "when it began"}
 _YES = {"1", "true", "y", "yes"}
 _NO = {"0", "false", "n", "no"}
-_FEW_TREATED = 5
 _SAME_LAND = 0.8
-
-
-@dataclass(frozen=True)
-class Block:
-    section: str
-    name: str
-    keys: Mapping[str, object]
-    hints: Mapping[str, str] = field(default_factory=dict)
-    """A remark on some of the keys."""
 
 
 def suggested(drafts: Sequence[Draft]) -> list[Block]:
     """This also maps the columns by which a policy looks in a table."""
     first = {draft.kind: draft for draft in reversed(drafts)}
     policies = [*_lists(drafts), *_zonings(drafts), *_near(drafts)]
+    policies = policies or list(_on_drawn_areas(drafts))
     blocks: list[Block] = []
     for number, policy in enumerate(policies, 1):
         name = "reform" if len(policies) == 1 else policy.name
         name += f"_{number}" if any(block.name == name for block in blocks) else ""
         blocks.append(Block("policies", name, policy.keys, policy.hints))
         blocks += _analyses(first, name, "" if len(policies) == 1 else f"_{name}")
-    return blocks + [_of_panel(draft) for draft in drafts if draft.kind == "panel"]
+    return blocks + [panel_analysis(draft, drafts) for draft in drafts if draft.kind == "panel"]
 
 
 def _analyses(first: Mapping[str, Draft], policy: str, suffix: str) -> Iterator[Block]:
@@ -69,7 +55,7 @@ def _lists(drafts: Sequence[Draft]) -> Iterator[Block]:
     """Tables that name some of the areas, or that flag or date them."""
     for table in (draft for draft in drafts if draft.kind == "table"):
         pairs = [
-            (len(_ids(column) & _ids(ids)), areas, ids, column)
+            (len(id_keys(column).keys() & id_keys(ids).keys()), areas, ids, column)
             for areas in drafts
             if areas.kind == "areas" and (ids := areas.mapped("id"))
             for column in table.seen.columns
@@ -87,18 +73,19 @@ def _lists(drafts: Sequence[Draft]) -> Iterator[Block]:
         widths = {len(value) for value in ids.counts}
         if len(widths) == 1 and any(v.isdecimal() and len(v) < max(widths) for v in column.counts):
             table.settings["id_width"] = max(widths)
-        where = f" where {_name(began.name)} is not null" if began and began.filled < 1 else ""
+        where = f" where {sql_name(began.name)} is not null" if began and began.filled < 1 else ""
         if flag and (is_all or re.search("treat|design|eligib|select", words(flag.name))):
             yes = next(value for value in flag.counts if value.lower() in _YES)
-            where = f" where {_name(flag.name)}::text = {literal(yes)}"
-        listed = _name(table.name)
+            where = f" where {sql_name(flag.name)}::text = {literal(yes)}"
+        listed = sql_name(table.name)
         keys: dict[str, object] = {"zones": areas.name}
         keys["treated"] = f"id in (select id from {listed}{where})"
-        keys["date"] = _SOME_DAY
+        keys["date"] = SOME_DAY
         hints = {"treated": f"it names {matches:,} of the {len(ids.counts):,} areas"}
         if began:
-            own = f"t.id = {_name(areas.name)}.id"
-            keys["date"] = {"sql": f"(select min({_name(began.name)}) from {listed} t where {own})"}
+            own = f"t.id = {sql_name(areas.name)}.id"
+            first = f"min({sql_name(began.name)})"
+            keys["date"] = {"sql": f"(select {first} from {listed} t where {own})"}
         yield Block("policies", table.name, keys, hints if began else hints | _WHEN)
 
 
@@ -107,10 +94,6 @@ def _could_list(column: Seen, ids: Seen, table: Draft) -> bool:
     is_telling = any(len(value) > 3 or not value.isdecimal() for value in ids.examples)
     is_named = bool(set(words(column.name).split()) & set(words(ids.name).split()))
     return column.distinct > 0.9 and (is_telling or is_named or len(table.seen.columns) == 1)
-
-
-def _ids(column: Seen) -> set[str]:
-    return {value.removesuffix(".0").lstrip("0") for value in column.counts}
 
 
 def _is_flag(column: Seen) -> bool:
@@ -129,7 +112,7 @@ def _zonings(drafts: Sequence[Draft]) -> Iterator[Block]:
         column = _label(draft)
         treated = "true"
         if column:
-            treated = f"{_name(draft.name_of(column))} = {literal(column.examples[0])}"
+            treated = f"{sql_name(draft.name_of(column))} = {literal(column.examples[0])}"
         keys, hints = _dated(draft)
         # Where each has its own date and no zoning code, the file is a list of districts.
         if isinstance(keys["date"], dict) and "zone" not in draft.columns:
@@ -174,7 +157,7 @@ def _comparison(old: Draft, new: Draft, drafts: Sequence[Draft]) -> Block:
         keys["rules"] = "rules"
         hints["rules"] = "add a table of each `zone` and its `far`, or `height_m` and `coverage`"
     year = re.search(r"(19|20)\d\d", new.title)
-    keys["date"] = datetime.date(int(year[0]), 1, 1) if year else _SOME_DAY
+    keys["date"] = datetime.date(int(year[0]), 1, 1) if year else SOME_DAY
     return Block("policies", "rezoning", keys, hints)
 
 
@@ -192,74 +175,41 @@ def _label(draft: Draft) -> Seen | None:
 
 def _dated(draft: Draft) -> tuple[dict[str, object], dict[str, str]]:
     if dates := start_dates(draft.seen):
-        own = {"sql": _name(draft.name_of(dates[0]))}
-        return {"date": own}, {"date": f"each has its own; or one for all, such as {_SOME_DAY}"}
-    return {"date": _SOME_DAY}, dict(_WHEN)
+        own = {"sql": sql_name(draft.name_of(dates[0]))}
+        return {"date": own}, {"date": f"each has its own; or one for all, such as {SOME_DAY}"}
+    return {"date": SOME_DAY}, dict(_WHEN)
+
+
+def _on_drawn_areas(drafts: Sequence[Draft]) -> Iterator[Block]:
+    """With no map of the policy, it can still be a list of towns or a block of squares."""
+    if not (drawn := [draft for draft in drafts if "from" in draft.settings]):
+        return
+    areas = drawn[-1]
+    if ids := areas.mapped("id"):
+        treated = f"id in ({literal(ids.examples[0])})"
+        hint = f"an example: name those that had the policy, such as {listing(ids.examples[1:4])}"
+    else:
+        events = next(d for d in drafts if d.kind in ("permits", "sales") and d.is_placed)
+        treated = " and ".join(
+            f"{name} between {_middle_half(events.mapped(axis))}"
+            for name, axis in (("longitude", "x"), ("latitude", "y"))
+        )
+        hint = "an example: give the bounds of the squares that had the policy, or add its map"
+    keys = {"zones": areas.name, "treated": treated, "date": SOME_DAY}
+    yield Block("policies", "reform", keys, {"treated": hint} | _WHEN)
+
+
+def _middle_half(degrees: Seen | None) -> str:
+    """The quartiles of a coordinate, or zeros to be filled in where it is not in degrees."""
+    given = degrees.counts.elements() if degrees else ()
+    values = sorted(float(text) for text in given if re.fullmatch(r"-?\d{1,3}\.\d+", text)) or [0]
+    return f"{values[len(values) // 4]:.3f} and {values[3 * len(values) // 4]:.3f}"
 
 
 def _near(drafts: Sequence[Draft]) -> Iterator[Block]:
     for draft in drafts:
-        if draft.kind == "features" and draft.seen.dimension != 2:
+        if draft.kind == "features" and draft.seen.dimension != 2 and not draft.locates:
             keys, hints = _dated(draft)
             reach = {"near": draft.name, "within_m": 400, "control_m": [800, 1600]}
             hints["control_m"] = "the ring to compare with; by default, all other land"
             yield Block("policies", f"near_{draft.name}", reach | keys, hints)
-
-
-def _of_panel(draft: Draft) -> Block:
-    panel = as_panel(draft.seen)
-    starts = panel.starts if panel else {}
-    name = f"{draft.name}_effect".removeprefix("panel_")
-    keys: dict[str, object] = {"method": "synthetic_control", "panel": draft.name}
-    if panel is None or not starts:
-        return _of_undated_panel(draft, panel, Block("analyses", name, keys))
-    is_one_reform = len(set(starts.values())) == 1 and len(starts) <= _FEW_TREATED
-    if panel.flag and not panel.began:
-        if is_one_reform and not draft.seen.is_estimate:
-            keys["treated"] = f"id in ({', '.join(map(literal, sorted(starts)))})"
-            return Block("analyses", name, keys | {"date": _period(min(starts.values()))})
-        first = f"min({_name(panel.period.name)}) filter ({_name(panel.flag.name)}::boolean)"
-        began = {"sql": f"{first} over (partition by {_name(panel.place.name)})"}
-        draft.settings["columns"] = draft.columns | {"began": began}
-    if is_one_reform:
-        return Block("analyses", name, keys)
-    are_counts = all(value.isdecimal() for value in panel.outcomes[0].counts)
-    keys |= {"method": "panel_did", "family": "poisson" if are_counts else "linear"}
-    return Block("analyses", name, keys, {"family": '"poisson" for counts, or else "linear"'})
-
-
-def _of_undated_panel(draft: Draft, panel: Panel | None, block: Block) -> Block:
-    """Its first place and a late period stand in for what only the user knows."""
-    places, periods = [""], [""]
-    if panel:
-        places, periods = list(panel.place.counts), sorted(panel.period.counts)
-    elif draft.matrix:
-        places, periods = draft.matrix.places, draft.matrix.periods
-    keys = {
-        "treated": f"id = {literal(places[0])}",
-        "date": _period(periods[len(periods) * 2 // 3]),
-    }
-    hints = {"treated": "an example: name the place that had the policy"}
-    hints["date"] = "when it began; if places differ, map `began` and use panel_did"
-    return replace(block, keys={**block.keys, **keys}, hints=hints)
-
-
-def _period(text: str) -> int | datetime.date:
-    if re.fullmatch(r"\d{4}(\.0)?", text):
-        return int(text[:4])
-    if found := re.match(r"(\d{4})(?:-?(0[1-9]|1[0-2])|[ -]?Q([1-4]))", text):
-        return datetime.date(int(found[1]), int(found[2] or 3 * int(found[3]) - 2), 1)
-    return _SOME_DAY
-
-
-def _name(name: str) -> str:
-    """Quoted only if SQL needs it to be."""
-    is_plain = re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) and name.lower() not in _keywords()
-    return name if is_plain else quote(name)
-
-
-@cache
-def _keywords() -> set[str]:
-    with duckdb.connect() as con:
-        query = "SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category <> 'unreserved'"
-        return {word for (word,) in con.execute(query).fetchall()}

@@ -134,13 +134,15 @@ def profile(db: Warehouse, file: Path) -> Profile:
         return Profile(remarks=[f"{file.name} could not be read: {error.strerror}."])
 
 
-def doubts(db: Warehouse, seen: Profile, kind: str, columns: Mapping[str, str]) -> list[str]:
+def doubts(
+    db: Warehouse, seen: Profile, kind: str, columns: Mapping[str, str], keys: Mapping[str, object]
+) -> list[str]:
     """What stands in the way of reading the guessed columns. Typing the rest would be slow."""
     if seen.raw is None or not columns:
         return []
     types = {name: seen.raw.types[name] for name in columns.values()}
     raw = replace(seen.raw, types=types | _geometry_of(seen.raw))
-    source = Source.model_validate({"kind": kind, "path": "sample", "columns": columns})
+    source = Source.model_validate({"kind": kind, "path": "sample", "columns": columns, **keys})
     try:
         map_columns(source, raw)
     except InputError:  # the draft lists what is left to map

@@ -4,9 +4,14 @@ import json
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
-from lotline._init.drafts import Draft
-from lotline._init.policies import Block
+from lotline._init.drafts import Block, Draft
 from storage.common.errors import listing
+
+_OPTIONS = {
+    "where": "keeps one row for each place and period",
+    "sum_over": "adds up the rows of each place and period",
+    "sum_to": "totals the periods into whole years",
+}
 
 
 def study_text(name: str, drafts: Sequence[Draft], blocks: Sequence[Block]) -> str:
@@ -31,13 +36,16 @@ def study_text(name: str, drafts: Sequence[Draft], blocks: Sequence[Block]) -> s
 
 
 def _source(draft: Draft) -> Iterator[str]:
-    if draft.seen.rows:
+    if draft.seen.rows and draft.paths:
         files = f" in {draft.files:,} files" if draft.files > 1 else ""
         yield f"# {draft.size.capitalize()} row(s){files}."
     yield from _block(Block("sources", draft.name, draft.keys))
+    for key, value in draft.options.items():
+        yield f"# {key} = {_value(value)}  # {_OPTIONS[key]}"
     for item in draft.to_do:
         yield from _comment(f"To do: {item}")
-    if others := [c.name for c in draft.seen.columns if c.name not in draft.columns.values()]:
+    used = {*draft.columns.values(), *["outcome"] * bool(draft.wide)}
+    if others := [column.name for column in draft.seen.columns if column.name not in used]:
         yield from _comment(f"Other columns, kept for filters and controls: {listing(others, 40)}.")
 
 

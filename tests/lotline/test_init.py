@@ -235,8 +235,124 @@ def test_a_panel_gets_the_method_that_suits_its_dates(project):
         ("synthetic_control", None),
         ("synthetic_control", None),
     ]
-    assert (analyses["c_effect"]["treated"], analyses["c_effect"]["date"]) == ("id in ('8')", 2013)
+    assert study["sources"]["c"]["columns"]["treated"] == "post"
     assert study["sources"]["panel"]["columns"]["began"] == "first"
-    project.refresh(only="b")
-    found = project.rows("SELECT DISTINCT id, year(began) FROM source.b ORDER BY id")
-    assert found[:3] == [("1", 2012), ("2", 2014), ("3", None)]
+    project.refresh(only=["b_effect", "c_effect"])
+    assert project.value("SELECT count(*) FROM verdicts") == 2
+
+
+def test_a_column_whose_groups_share_their_dates_is_the_cluster(project):
+    for name, began in (("a", {0: 2012, 1: 2012, 2: 2014, 3: 2014}), ("b", {0: 2012})):
+        rows = [
+            (f"0{county}{state}", f"Shire {county} {state}", f"S{state}", year, (county * year) % 7,
+             began.get(state, 0))
+            for county, state, year in product(range(5), range(10), range(2010, 2016))
+        ]  # fmt: skip
+        project.write(f"{name}.csv", table(f"fips,county,state,year,{name},first", rows))
+    study, _ = drafted(project)
+    assert [(block["method"], block["cluster"]) for block in study["analyses"].values()] == [
+        ("panel_did", "state"),
+        ("synthetic_control", "state"),
+    ]
+    assert study["sources"]["panel"]["columns"]["name"] == "county"
+
+
+@pytest.mark.parametrize(
+    ("headers", "units", "named"),
+    [
+        ("Demolished Units,Net Units Permitted,New Units Permitted", "New Units Permitted", "Net"),
+        ("existing_units,proposed_units,cost", "proposed_units", "existing_units"),
+        ("NoOfDwellings,unit_price,floors", "NoOfDwellings", None),
+        ("units_lost,floors,cost", None, "units_lost"),
+        ("wohnungen,floors,cost", None, "wohnungen"),
+    ],
+)
+def test_no_likely_column_of_dwellings_is_passed_over(project, headers, units, named):
+    rows = [(f"2019-04-2{n}", 47.6, -122.3, n, 1, 2) for n in range(3, 6)]
+    project.write("permits.csv", table(f"date,lat,lon,{headers}", rows))
+    permits = drafted(project)[1][0]
+    assert permits.columns.get("units") == units
+    assert [named in item for item in permits.to_do] == ([True] if named else [])
+
+
+def test_a_code_that_repeats_across_states_is_joined_to_its_state(project):
+    cells = enumerate(product(range(2010, 2014), range(1, 4), range(4)))
+    rows = [(y, f"0{s}", f"00{p}", n % 5, n, 1000 + 10 * s + p) for n, (y, s, p) in cells]
+    project.write("cities.csv", table("year,state,place_id,units_1,units,pop_2010", rows))
+    assert drafted(project)[0]["sources"]["panel"]["columns"]["outcome"] == "units"
+    project.refresh(only="panel")
+    assert project.rows("SELECT min(id), count(DISTINCT id) FROM source.panel") == [("01-000", 12)]
+
+
+def test_a_panel_split_by_type_and_month_is_offered_totals(project):
+    cells = product((2018, 2019), range(1, 13), "abc", ("new", "conversion"))
+    rows = [(f"{y}-{m:02}", g, f"v{g}{t}", t, m + ord(g) % 3) for y, m, g, t in cells]
+    project.write("starts.csv", table("REF_DATE,GEO,VECTOR,Type,VALUE", rows))
+    study, (draft,) = drafted(project)
+    assert study["sources"]["panel"]["columns"]["id"] == "GEO"
+    assert "each `Type`" in draft.to_do[0]
+    project.edit("study.toml", "# sum_over", "sum_over")
+    project.edit("study.toml", "# sum_to", "sum_to")
+    project.refresh(only="panel")
+    assert project.rows("SELECT outcome FROM source.panel WHERE id = 'c'") == [(156,), (156,)]
+
+
+def test_a_wide_table_of_fiscal_years_loads_without_its_total(project):
+    rows = [("E92", "", 9, 9, 9), *((f"E0{n}", f"Borough {n}", n, 2, 3) for n in range(9))]
+    project.write("additions.csv", table("code,Authority,2009-10,2010-11,2011-12R", rows))
+    drafted(project)
+    project.refresh(only="panel")
+    found = project.rows("SELECT count(*), max(date), min(name) FROM source.panel")
+    assert found == [(27, date(2011, 4, 1), "Borough 0")]
+
+
+def test_a_map_with_a_column_a_year_is_both_areas_and_permits(project):
+    years = ",".join(f"homes_{year}" for year in range(2010, 2015))
+    project.write(
+        "tracts.csv", strips(f"geoid,{years}", [(f"0600{n}", *range(5)) for n in range(4)])
+    )
+    assert list(drafted(project)[0]["sources"]) == ["areas", "permits"]
+    project.refresh()
+    assert project.value("SELECT sum(units) FROM source.permits") == 40
+
+
+def test_rows_with_no_coordinates_are_looked_up_or_else_totalled_by_town(project):
+    rows = [
+        (f"{2010 + n % 4}-{1 + n % 12:02}-15", n, n % 3, "Elm", "xyz"[n % 3]) for n in range(48)
+    ]
+    rows += [("2013-12-01", 0, 0, "Oak", "x")]
+    project.write("homes.csv", table("date,units,block,street,town", rows))
+    blocks = [(b, s, 47.6 + b / 100, -122.3) for b in range(3) for s in ("Elm", "Oak")]
+    project.write("blocks.csv", table("block,street,lat,lon", blocks))
+    study, _ = drafted(project, "homes.csv", "blocks.csv")
+    assert study["sources"]["permits"]["locate"] == {"in": "blocks", "by": ["block", "street"]}
+    assert study["policies"]["reform"]["zones"] == "town_areas"
+    project.refresh(only="reform")
+    assert project.value("SELECT count(*) FROM source.town_areas") == 3
+
+    drafted(project, "homes.csv")
+    project.refresh(only="panel")
+    assert project.rows("SELECT count(*), sum(outcome) FROM source.panel") == [(12, sum(range(48)))]
+
+
+@pytest.mark.realdata
+@pytest.mark.parametrize(
+    ("given", "edits", "count"),
+    [
+        ("new-york", {"2020-01-01": "2016-04-20"}, ("permits", 2325 * 14)),
+        ("singapore", {"controls = []": 'controls = ["floor_area", "age"]'}, ("town_areas", 26)),
+        (
+            "united-states/permits-large-cities.csv",
+            {"'Birmingham'": "'St. Paul'", "date = 2016": "date = 2022"},
+            ("panel", 149 * 25),
+        ),
+    ],
+)
+def test_public_files_go_from_a_draft_to_an_answer_with_no_query(project, given, edits, count):
+    study, _ = drafted(project, DATA / given)
+    assert not any("query" in source for source in study["sources"].values())
+    for old, new in edits.items():
+        project.edit("study.toml", old, new)
+    project.refresh()
+    assert project.value("SELECT count(*) FROM verdicts") == 1
+    assert project.value(f"SELECT count(*) FROM source.{count[0]}") == count[1]
