@@ -1,8 +1,8 @@
 import re
-import runpy
 
 import pytest
 
+from docs import generate
 from flows.graph.analysis import find_method, method_names
 from flows.study.blocks import Heading
 from flows.study.policy import Policy
@@ -19,9 +19,10 @@ def undocumented(settings, *pages):
     return [key for key in keys if not re.search(rf"\b{key}\b", text)]
 
 
-def test_the_page_of_tables_is_current():
-    page = runpy.run_path(str(DOCS / "generate.py"))["page"]()
-    assert (DOCS / "tables.md").read_text(encoding="utf-8") == page, "run docs/generate.py"
+@pytest.mark.parametrize("name", generate.PAGES)
+def test_a_generated_page_is_current(name):
+    page = generate.MARK + generate.PAGES[name]()
+    assert (DOCS / name).read_text(encoding="utf-8") == page, "run python -m docs.generate"
 
 
 @pytest.mark.parametrize("settings", [Heading, Source, Policy])

@@ -14,7 +14,9 @@ commands = typer.Typer()
 Published = Annotated[
     Path, typer.Argument(metavar="STUDY_OR_WAREHOUSE", help="A study file, or its warehouse.")
 ]
-Output = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
+Output = Annotated[
+    Format, typer.Option("--format", help="Print the rows as a table, or as csv or json.")
+]
 
 _CATALOGUE = """
     SELECT schema_name || '.' || name AS "table", kind,

@@ -29,15 +29,20 @@ class Described(Settings):
     """The keys of a source that only the report reads. Editing one does not load it again."""
 
     publisher: str | None = Field(None, min_length=1, exclude=True)
+    """Who published the data. The report credits them beside each analysis that rests on it."""
     link: WebAddress | None = Field(None, exclude=True)
+    """The web page where the data were published."""
     caveat: str | None = Field(None, min_length=1, exclude=True)
+    """What a reader should know about the data, in a sentence or two."""
     label: str | None = Field(None, min_length=1, exclude=True)
     """The column that names each place on a map. By default it is the one called `name`."""
 
 
 class StreetMap(Settings):
     tiles: Annotated[WebAddress, AfterValidator(_tile_address)]
+    """The address of the tiles, in which `{z}`, `{x}` and `{y}` stand for their numbers."""
     credit: str = Field(min_length=1)
+    """The words that the street map's publisher asks you to show under it."""
 
 
 OPEN_STREET_MAP = {
@@ -52,7 +57,9 @@ class MapSettings(Settings):
     landmarks: OneOrMore = ()
     """Sources of named features, which label the maps."""
     water: OneOrMore = ()
+    """Sources of polygons that are drawn as water, and so not as treated or control land."""
     streets: StreetMap = Field(default_factory=lambda: StreetMap(**OPEN_STREET_MAP))
+    """The street map that a reader can switch on. By default it is OpenStreetMap's."""
 
 
 class Presentation(Settings):
