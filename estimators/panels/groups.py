@@ -4,18 +4,24 @@ Such places share their shocks too. An analysis that takes them to be independen
 where there are none, so it must cluster by the group.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from estimators.panels.panel import Panel
-from estimators.verdicts.tables import Check
+from estimators.verdicts.tables import Check, CheckKind
 from storage.common.arrays import Indices
 from storage.common.notes import Note
 
 _LEAST_AGREEMENT = 0.5
 _SHUFFLES, _RARE = 199, 0.02
+_CLUSTERING = CheckKind(
+    "Clustering",
+    "Places that share a policy are tested as one.",
+    "Whole groups of places share the policy, but are tested as if each stood alone.",
+    "No groups of places were looked for.",
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,13 @@ class SharedDates:
 
     @property
     def check(self) -> Check:
-        return Check("Clustering", False, self.groups, self.note.message)
+        kind = replace(_CLUSTERING, remedy=f'Set `cluster = "{self.column}"`, and run it again.')
+        return kind.found(False, self.groups, self.note.message)
+
+    @property
+    def caveat(self) -> str:
+        """A clause that must be quoted with a claim."""
+        return f"this may be chance, since it does not allow for shocks to a whole '{self.column}'"
 
 
 def shared_dates(panel: Panel) -> SharedDates | None:

@@ -52,6 +52,8 @@ class Panel:
     """Each is laid out as `outcome`. A column of categories gives one for each but the first."""
     is_log: bool = False
     """Whether `outcome` holds the log of what the source gave."""
+    ended: pd.Series | None = None
+    """The first period after a repeal, from which a place has no rows; infinite for none."""
 
     @classmethod
     def of(
@@ -103,6 +105,7 @@ class Panel:
             groups.first().loc[:, (groups.nunique() <= 1).all()],
             {str(name): wide(values) for name, values in _covariates(rows).items()},
             scale == "log",
+            policy.ended[ids],
         )
 
     @property

@@ -65,7 +65,7 @@ class Fit(linear.Fit):
 
 @np.errstate(all="ignore")
 def change(places: Places) -> Jackknifed:
-    return Fit(places).mean(~places.untreated)
+    return Fit(places).mean(places.treated)
 
 
 def change_on(cells: Places, start: Indices) -> Jackknifed:
@@ -78,6 +78,11 @@ def trend(places: Places, times: Floats) -> Trend:
 
 def parts(places: Places) -> Parts:
     return linear.parts(places, Fit)
+
+
+@np.errstate(all="ignore")
+def expected(places: Places) -> Floats:
+    return Fit(places).places.counts
 
 
 def has_base(places: Places) -> Mask:

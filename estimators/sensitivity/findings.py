@@ -67,7 +67,7 @@ class Sensitivity:
         """A bound that widens the interval by about an error."""
         path = self.path
         if restriction == "smoothness":
-            return float(path.std_error / (np.arange(1, len(path.loads) + 1) @ path.loads))
+            return float(path.std_error / path.least_bias)
         noise = np.sqrt(np.diag(path.covariance))
         largest = (np.abs(path.changes) + noise)[: path.earlier].max()
         return float(path.std_error / path.loads.sum() / largest)
@@ -80,6 +80,7 @@ def sensitivity(
     *,
     base: int = 0,
     weights: ArrayLike | None = None,
+    times: ArrayLike | None = None,
     level: float = 0.95,
     clusters: int | None = None,
     spec: str = "main",
@@ -87,14 +88,16 @@ def sensitivity(
     """All that `sensitivity = true` stores of one event study. What cannot be had, a note explains.
 
     The coefficients are measured against the step `base`, whose own row may be there or not.
-    `weights`, one for each of `steps`, are those of the later steps in the mean. `clusters` is
-    the number on the side that has fewer. The analysis lists `SENSITIVITY` in its `writes`.
+    `weights`, one for each of `steps`, are those of the later steps in the mean. `times`, also
+    one for each, say how long after the base they lie. `clusters` is the number on the side that
+    has fewer. The analysis lists `SENSITIVITY` in its `writes`.
     """
     at, beta, sigma = np.asarray(steps), np.asarray(estimates, float), np.asarray(covariance, float)
     kept = _unbroken(at, np.isfinite(beta) & np.isfinite(np.diag(sigma)), base)
     try:
         share = None if weights is None else np.asarray(weights)[kept[at[kept] > base]]
-        path = Path.of(at[kept], beta[kept], sigma[np.ix_(kept, kept)], base, share)
+        spaced = None if times is None else np.asarray(times)[kept]
+        path = Path.of(at[kept], beta[kept], sigma[np.ix_(kept, kept)], base, share, spaced)
     except InputError as error:
         return Findings(notes=[Note(f"Not estimated: {error}", spec=spec)])
     studies = {

@@ -15,10 +15,12 @@ _ROUNDING = 1e-8
 @dataclass(frozen=True)
 class Path:
     changes: Floats
-    """Into each period from the one before, oldest first."""
+    """Into each period from the one before, oldest first, divided by the time between them."""
     covariance: Floats
     loads: Floats
     """What each change after the base adds to the mean later effect."""
+    spans: Floats | None = None
+    """The time that each change takes, as a multiple of the shortest. None if all are alike."""
 
     @classmethod
     def of(
@@ -28,10 +30,12 @@ class Path:
         covariance: ArrayLike,
         base: int = 0,
         weights: ArrayLike | None = None,
+        times: ArrayLike | None = None,
     ) -> Self:
         """From coefficients that are measured against the step `base`, which is not among them.
 
         `weights` are those of the later steps in the mean, in order of time; equal by default.
+        `times` say how long after the base each step lies, if they are not evenly spaced.
         """
         at, beta, sigma = (np.asarray(v, float) for v in (steps, estimates, covariance))
         _require_sound(at, beta, sigma)
@@ -53,8 +57,10 @@ class Path:
                 "and not all zero."
             )
         differences = np.diff((every[:, None] == at).astype(float), axis=0)
-        loads = np.cumsum(share[::-1])[::-1] / share.sum()
-        path = cls(differences @ beta, differences @ sigma @ differences.T, loads)
+        spans = _spans(differences, at - base if times is None else np.asarray(times, float))
+        slopes = differences / spans[:, None]
+        loads = np.cumsum(share[::-1])[::-1] / share.sum() * spans[-later:]
+        path = cls(slopes @ beta, slopes @ sigma @ slopes.T, loads, spans)
         if not (path.std_error > 0 and (np.diag(path.covariance) > 0).all()):
             raise IdentificationError(
                 "sensitivity needs every period to have an error of its own, and some have none. "
@@ -67,10 +73,24 @@ class Path:
         """How many changes lead up to the base."""
         return len(self.changes) - len(self.loads)
 
+    @property
+    def bends(self) -> Floats:
+        """The time from the middle of each change to the middle of the next."""
+        spans = np.ones(len(self.changes)) if self.spans is None else self.spans
+        return np.asarray((spans[1:] + spans[:-1]) / 2)
+
+    @property
+    def least_bias(self) -> float:
+        """In the mean later effect, if the last earlier slope then bends by one in each period."""
+        return float(np.cumsum(self.bends[self.earlier - 1 :]) @ self.loads)
+
     def recent(self, changes: int) -> Self:
         """With at most this many earlier changes."""
         kept = slice(max(self.earlier - changes, 0), None)
-        return replace(self, changes=self.changes[kept], covariance=self.covariance[kept, kept])
+        spans = None if self.spans is None else self.spans[kept]
+        return replace(
+            self, changes=self.changes[kept], covariance=self.covariance[kept, kept], spans=spans
+        )
 
     @property
     def mean(self) -> Floats:
@@ -84,6 +104,15 @@ class Path:
     @property
     def std_error(self) -> float:
         return float(np.sqrt(np.maximum(self.mean @ self.covariance @ self.mean, 0)))
+
+
+def _spans(differences: Floats, times: Floats) -> Floats:
+    if times.shape != differences.shape[1:] or not (differences @ times > 0).all():
+        raise InputError(
+            "`times` needs a number for each step, rising with the steps: negative before the "
+            "base, and positive after it."
+        )
+    return np.asarray(differences @ times / (differences @ times).min())
 
 
 def _require_sound(steps: Floats, beta: Floats, sigma: Floats) -> None:

@@ -8,6 +8,7 @@ to the k-th, and z = 0 for the last change alone,
     half-length = sd * the quantile of |N(worst bias / sd, 1)|
 
 For any price on |z| the least variance is a lasso, and the best price is a root in one dimension.
+Where periods are unevenly spaced, the slope may change by M in each of the shortest intervals.
 """
 
 import numpy as np
@@ -27,8 +28,8 @@ def interval(path: Path, bound: float, level: float) -> tuple[float, float]:
     sigma, M = path.covariance / unit**2, bound / unit
     each = np.eye(len(sigma))
     last_alone = path.mean - path.loads.sum() * each[earlier - 1]
-    shifts = np.diff(each[:earlier], axis=0)
-    least_bias = np.arange(1, len(path.loads) + 1) @ path.loads
+    shifts = np.diff(each[:earlier], axis=0) / path.bends[: earlier - 1, None]
+    least_bias = path.least_bias
     used = np.vstack([shifts, last_alone])
     _require_full_rank(used @ sigma @ used.T)
     whiten = np.linalg.inv(np.linalg.cholesky(shifts @ sigma @ shifts.T))

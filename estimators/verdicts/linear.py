@@ -1,6 +1,6 @@
 """Imputing means (Borusyak, Jaravel and Spiess 2024).
 
-    y = a[p] + b[t] + e    while place p is untreated
+    y = a[p] + b[t] + c @ covariates[p,t] + e    while place p is untreated
 
 The estimate is the mean of y less its fitted value over treated rows. Leaving an area out changes
 that mean exactly, and the fit by the area's score over one less its leverage.
@@ -14,7 +14,10 @@ from storage.common.arrays import Floats, Indices, Mask
 
 
 class Fit:
-    """To the untreated rows. A cell has the value `z` in the further regressor `which`."""
+    """To the untreated rows. A cell has the value `z` in the further regressor `which`.
+
+    The coefficients `b` are those of the periods, the further regressors and the covariates.
+    """
 
     def __init__(self, places: Places, z: Floats | None = None, which: Indices | None = None):
         self.places, self.untreated, periods = places, places.untreated, places.periods
@@ -25,9 +28,9 @@ class Fit:
         self.has_base, size = size > 0, np.where(size > 0, size, 1)
         self.share = n / size
 
-        self.normal = np.zeros((periods + self.which.max() + 1,) * 2)
+        self.normal = np.zeros((periods + self.which.max() + 1 + len(places.covariates),) * 2)
         self.normal[:periods, :periods] = np.diag(n.sum(axis=0)) - self.share.T @ n
-        if z is not None:
+        if z is not None or len(places.covariates):
             for j, unit in enumerate(np.eye(len(self.normal))[periods:], periods):
                 self.normal[j] = self.normal[:, j] = self._moments(n * self._fitted(unit))
         self.inverse = np.linalg.pinv(self.normal, 1e-11, hermitian=True)
@@ -77,13 +80,17 @@ class Fit:
     def _fitted(self, b: Floats) -> Floats:
         """Less each place's untreated mean."""
         values = b[: self.places.periods] + self.z * b[self.places.periods + self.which]
+        if len(covariates := self.places.covariates):
+            values = values + np.tensordot(b[-len(covariates) :], covariates, 1)
         return np.asarray(values - (self.share * values).sum(axis=1, keepdims=True))
 
     def _moments(self, sums: Floats) -> Floats:
         """Of some totals with each regressor, within places."""
         within = sums - sums.sum(axis=1, keepdims=True) * self.share
         further = np.bincount(self.which.ravel(), (within * self.z).ravel())
-        return np.append(within.sum(axis=0), further)
+        return np.concatenate(
+            [within.sum(axis=0), further, np.tensordot(self.places.covariates, within)]
+        )
 
 
 @np.errstate(all="ignore")
@@ -102,7 +109,7 @@ def trend(places: Places, times: Floats, fit: type[Fit] = Fit) -> Trend:
     line = np.outer(places.ever, times - times.mean())
     sloped = fit(places, line)
     beyond = sloped.mean(weights)
-    slope = float(sloped.b[-1]) if np.isfinite(beyond.estimate) else np.nan
+    slope = float(sloped.b[places.periods]) if np.isfinite(beyond.estimate) else np.nan
     return Trend(slope, fit(places).mean(weights).estimate, beyond)
 
 

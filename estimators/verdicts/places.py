@@ -50,6 +50,11 @@ class Places:
         return int(self.totals.shape[1])
 
     @property
+    def covariates(self) -> Floats:
+        """By covariate, place and period. Only places that are never pooled can have any."""
+        return np.empty((0, *self.totals.shape))
+
+    @property
     def ever(self) -> Mask:
         """Whether each place is treated at some time."""
         return self.start < self.periods

@@ -1,37 +1,60 @@
 """What did a policy do, from a table of places that took it up at different dates?"""
 
+from typing import Self
+
+from pydantic import model_validator
+
 from estimators.panels import did
-from estimators.panels.callaway_santanna import Controls
 from estimators.panels.panel import Panel
 from estimators.panels.sample import FamilyName
-from estimators.panels.tables import MEANS
+from estimators.panels.specs.callaway_santanna import Comparison
+from estimators.panels.tables import BANDS, COHORT_EFFECTS, MEANS
 from estimators.sensitivity.tables import SENSITIVITY
-from estimators.verdicts.tables import PLACEBOS
+from estimators.verdicts.tables import PATHS, PLACEBOS
 from flows.bases.panel import PanelAnalysis
 from flows.graph.analysis import Tables
+from flows.graph.plan import Plan
 from storage.common.findings import Findings, Headline
+from storage.common.settings import OneOrMore
 from storage.warehouse import Warehouse
 
 
 class PanelDid(PanelAnalysis):
     family: FamilyName = "linear"
-    controls: Controls = "never"
+    covariates: OneOrMore = ()
+    comparison: Comparison = "never"
+    controls: Comparison = "never"
+    """An older name for `comparison`."""
+    event_window: tuple[int, int] | None = None
     sensitivity: bool = False
 
-    writes = (MEANS, PLACEBOS, SENSITIVITY)
+    writes = (MEANS, COHORT_EFFECTS, BANDS, PATHS, PLACEBOS, SENSITIVITY)
     headline = Headline(("effect", "extra_units"))
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if {"comparison", "controls"} <= self.model_fields_set and self.comparison != self.controls:
+            raise ValueError("`controls` is an older name for `comparison`. Give only one of them.")
+        if self.event_window:
+            did.require_event_window(*self.event_window)
+        return self
+
+    def resolved(self, plan: Plan) -> Self:
+        chosen = self.controls if "controls" in self.model_fields_set else self.comparison
+        return super().resolved(plan).model_copy(update={"comparison": chosen, "controls": chosen})
+
     def gather(self, db: Warehouse, tables: Tables) -> Panel:
-        return self.read_panel(db, tables)
+        return self.read_panel(db, tables, self.covariates)
 
     def solve(self, data: Panel) -> Findings:
         design = did.Design(
             self.family,
-            self.controls,
+            self.comparison,
             self.per,
             self.sensitivity,
             self.verdict_settings,
             self.names,
             self.outcome_title,
+            self.event_window,
         )
         return did.estimate(data, design)[1]

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.placebos.panels import TRIALS, fake_policy
+from benchmarks.placebos.panels import TRIALS, fake_policy, sample_of
 from estimators.panels import rates
-from estimators.panels.did import judge
-from estimators.panels.panel import Panel, names_of_places
+from estimators.panels.did import evidence_of
+from estimators.panels.panel import Panel
 from estimators.panels.sample import PanelSample
 from estimators.verdicts import poisson
 from estimators.verdicts.evidence import VerdictSettings
@@ -263,9 +263,8 @@ def test_fake_policies_on_real_panels_are_seldom_claimed():
     for name in ("city permits", "county prices, by state"):
         for rng in np.random.default_rng(1).spawn(17):
             trial = TRIALS[name]
-            sample = PanelSample.of(Panel.of(fake_policy(trial, rng)), trial.family)
-            words = sample.words(names_of_places(), "")
-            claims.append(judge(sample, words, VerdictSettings(placebos=39)).verdict != "unclear")
+            sample = sample_of(trial, fake_policy(trial, rng))
+            claims.append(evidence_of(sample, VerdictSettings(placebos=39)).direction != "unclear")
     assert np.mean(claims) <= 0.06
 
 
