@@ -14,8 +14,8 @@ import pandas as pd
 
 from benchmarks.placebos.fake_maps import SHAPES, fake_map, real_rows
 from estimators.periods import Calendar, Frequency
+from estimators.prices.anticipation.early_moves import EarlyMoves
 from estimators.prices.did import SalesSample
-from estimators.prices.early_moves import EarlyMoves
 from estimators.prices.effects import Errors
 
 

@@ -54,6 +54,13 @@ def aligned(traits: pd.DataFrame | None, sales: pd.DataFrame) -> pd.DataFrame:
     return traits
 
 
+def either(controls: pd.DataFrame | None, covariates: pd.DataFrame | None) -> pd.DataFrame | None:
+    """The homes' traits, under whichever of their two names they were given."""
+    if controls is not None and covariates is not None:
+        raise InputError("`controls` is another name for `covariates`. Give only one of them.")
+    return covariates if controls is None else controls
+
+
 def is_numeric(trait: pd.Series) -> bool:
     return bool(pd.api.types.is_any_real_numeric_dtype(trait))
 

@@ -21,9 +21,21 @@ ErrorKind = Literal["cluster", "conley", "wild_bootstrap"]
 
 @dataclass(frozen=True)
 class Errors:
-    """The bootstrap replaces the interval and the p-value; its standard error is clustered.
+    """How to find the standard errors and intervals of an effect on prices.
 
-    `"conley"` gives the larger of the Conley error and the clustered one.
+    Parameters
+    ----------
+    kind : {"cluster", "conley", "wild_bootstrap"}
+        "cluster" clusters by area. "conley" gives the larger of the Conley error and the clustered
+        one. The bootstrap replaces the interval and the p-value, but keeps the clustered error.
+    level : float
+        The confidence level of the intervals.
+    conley_m : float
+        The distance, in metres, up to which Conley errors let sales be correlated.
+    conley_kernel : str
+        How that correlation may fall with distance.
+    draws, seed : int
+        The number of the bootstrap's draws, and the seed for them.
     """
 
     kind: ErrorKind = "cluster"
@@ -50,14 +62,28 @@ class Errors:
 
 @dataclass(frozen=True)
 class Effects:
+    """The effects that a regression on sale prices found.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The `estimate`, `std_error`, `ci_low`, `ci_high` and `p_value` of each identified term.
+    covariance : pandas.DataFrame
+        The covariance of those estimates.
+    n_obs : int
+        The number of sales that were used.
+    treated_clusters, control_clusters : int
+        The number of areas with sales on each side.
+    singletons : int
+        The number of sales left out for being alone in a fixed effect.
+    """
+
     table: pd.DataFrame
-    """`estimate`, `std_error`, `ci_low`, `ci_high` and `p_value` of each identified term."""
     covariance: pd.DataFrame
     n_obs: int
     treated_clusters: int
     control_clusters: int
     singletons: int = 0
-    """Rows left out for being alone in a fixed effect."""
 
     def relabelled(self, label: Callable[[int], str]) -> Self:
         covariance = self.covariance.rename(index=label, columns=label)

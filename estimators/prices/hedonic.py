@@ -17,7 +17,15 @@ from scipy.sparse.csgraph import connected_components
 
 from estimators.columns import Block, Codes, codes, dummies
 from estimators.least_squares import Solution, least_squares
-from estimators.prices.design import Outcome, aligned, is_log, outcome_of, require, trait_columns
+from estimators.prices.design import (
+    Outcome,
+    aligned,
+    either,
+    is_log,
+    outcome_of,
+    require,
+    trait_columns,
+)
 from storage.common.arrays import Floats, Mask
 
 _THIN = 0.1
@@ -26,20 +34,32 @@ _THIN = 0.1
 
 @dataclass(frozen=True)
 class HedonicIndex:
-    prices: pd.DataFrame
-    """For each area, or area and period, with a sale: `price` in levels, whatever the outcome;
-    `price_index`, the price over `mean_price`; `std_error` of the price; and `sales`."""
-    periods: pd.DataFrame | None
-    """The same for each period, over all areas. None where areas have their own periods.
+    """Prices at constant quality, by area and period.
 
-    Also `log_change`, the log of the price over that at the start, and `log_change_error`. Both
-    are missing in any thin periods at either end, so that a stray date is never the start."""
+    Attributes
+    ----------
+    prices : pandas.DataFrame
+        A row for each area, or area and period, that has a sale. It has the `price` in levels,
+        whatever the outcome; its `std_error`; `price_index`, which is the price over `mean_price`;
+        and the number of `sales`.
+    periods : pandas.DataFrame or None
+        The same for each period, over all areas, or None where areas have their own periods. It
+        also has `log_change`, the log of the price over that at the start, and `log_change_error`.
+        Both are missing in thin periods at either end, so that a stray date is never the start.
+    mean_price : float
+        The mean over the sales that were used, which is geometric if the outcome is a log.
+    r_squared : float
+    n_obs : int
+    unlinked : int
+        The sales left out because no chain of shared periods links their area to the rest.
+    """
+
+    prices: pd.DataFrame
+    periods: pd.DataFrame | None
     mean_price: float
-    """Over the sales that were used; a geometric mean if the outcome is a log."""
     r_squared: float
     n_obs: int
     unlinked: int
-    """Sales left out, because no chain of shared periods links their area to the rest."""
     confounded: tuple[str, ...]
     """Traits that the fixed effects hide, in whole or part. Their value stays in the prices."""
 
@@ -50,13 +70,27 @@ def area_prices(
     *,
     outcome: Outcome = "log_price_per_area",
     degree: int = 3,
+    covariates: pd.DataFrame | None = None,
 ) -> HedonicIndex:
     """Each area's price for the mean dwelling in the mean period, and each period's likewise.
 
-    `sales` has `area`, `period`, `price` and `floor_area`; `controls` has the same index.
+    Parameters
+    ----------
+    sales : pandas.DataFrame
+        A row for each sale, with `area`, `period`, `price` and `floor_area`.
+    covariates, controls : pandas.DataFrame, optional
+        Two names for the homes' traits, with the index of `sales`.
+    outcome : {"price_per_area", "log_price_per_area", "price", "log_price"}
+        What the regression explains.
+    degree : int
+        The degree of each numeric trait's polynomial.
+
+    Returns
+    -------
+    HedonicIndex
     """
     require(sales, ["area", "period"])
-    y, traits = outcome_of(sales, outcome), aligned(controls, sales)
+    y, traits = outcome_of(sales, outcome), aligned(either(controls, covariates), sales)
     linked = _largest_linked_set(codes(sales.area), codes(sales.period))
     sales, y, traits = sales[linked], y[linked], traits[linked]
     blocks, period = trait_columns(traits, degree), codes(sales.period)
@@ -77,13 +111,22 @@ def area_period_prices(
     *,
     outcome: Outcome = "price_per_area",
     degree: int = 3,
+    covariates: pd.DataFrame | None = None,
 ) -> HedonicIndex:
     """The price of the mean dwelling in each area and period that has a sale.
 
-    `sales` has `area`, `period`, `price` and `floor_area`; `controls` has the same index.
+    Parameters
+    ----------
+    sales, covariates, controls, outcome, degree
+        As for `area_prices`.
+
+    Returns
+    -------
+    HedonicIndex
+        Its `prices` are by area and period, and its `periods` is None.
     """
     require(sales, ["area", "period"])
-    y, traits = outcome_of(sales, outcome), aligned(controls, sales)
+    y, traits = outcome_of(sales, outcome), aligned(either(controls, covariates), sales)
     blocks, period = trait_columns(traits, degree), codes(sales.period)
     fit = least_squares(y, blocks, codes(codes(sales.area) * (period.max() + 1) + period))
     return _index(fit, sales[["area", "period"]], y, outcome, traits, blocks, None, 0)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.prices.design import is_numeric
-from estimators.verdicts.tables import Check
+from estimators.verdicts.tables import Check, CheckKind
 from storage.common.arrays import Floats, Indices
 from storage.common.prose import number, percent
 
@@ -16,6 +16,15 @@ _WIDE, _SHIFTED = 0.5, 0.25
 _BEYOND_CHANCE = 3.5
 """In standard errors, which is strict because many traits are looked at."""
 _MOST_KINDS, _MOST_SAID = 12, 3
+
+LIKE_WITH_LIKE = CheckKind(
+    "Like with like",
+    "The two sides sell much the same kinds of home.",
+    "The two sides sell different kinds of home.",
+    "The kinds of home on the two sides were not compared.",
+    "Keep only the kinds of home that both sides sell, with the sales source's `where`, and see "
+    "whether the result holds.",
+)
 
 
 @dataclass(frozen=True)
@@ -71,16 +80,24 @@ class Likeness:
     faults: Sequence[str] = ()
     """How the sides differ, the widest difference first."""
 
+    @property
+    def caveat(self) -> str:
+        """A clause to be quoted with a claim, or nothing if the sides are alike."""
+        if not self.faults:
+            return ""
+        return f"the sides sell different homes, which may be why: {self.faults[0]}"
+
 
 @np.errstate(all="ignore")
 def like_with_like(sales: pd.DataFrame, traits: pd.DataFrame) -> Likeness:
-    name, cell = "Like with like", (2 * sales.treated + sales.post).to_numpy(np.intp)
+    cell = (2 * sales.treated + sales.post).to_numpy(np.intp)
     worst = {}
     for column, values in traits.items():
         if faults := [f for trait in _traits(str(column), values, cell) for f in trait.faults()]:
             worst[str(column)] = max(faults, key=lambda fault: round(fault[0], 6))
     if not worst:
-        return Likeness(Check(name, None, None, "There is nothing to compare. Name some `traits`."))
+        message = "There is nothing to compare. Name some `traits`."
+        return Likeness(LIKE_WITH_LIKE.found(None, None, message))
     ranked = sorted(worst.values(), reverse=True)
     said = [text for excess, text in ranked if excess > 1][:_MOST_SAID]
     named = ", ".join(f"`{trait}`" for trait in worst)
@@ -90,7 +107,7 @@ def like_with_like(sales: pd.DataFrame, traits: pd.DataFrame) -> Likeness:
         if said
         else f"The sides are alike in {named}, before the policy and after."
     )
-    return Likeness(Check(name, not said, min(ranked[0][0], 1e6), message), said)
+    return Likeness(LIKE_WITH_LIKE.found(not said, min(ranked[0][0], 1e6), message), said)
 
 
 def _traits(name: str, values: pd.Series, cell: Indices) -> Iterator[_Trait]:

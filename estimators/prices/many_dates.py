@@ -9,14 +9,15 @@ from estimators import tidy
 from estimators.inference import student
 from estimators.periods import Calendar
 from estimators.prices.did import SalesSample
-from estimators.prices.verdict import OUTCOME, UNMATCHED, Imputed, net_prices, weighed
+from estimators.prices.imputation import UNMATCHED, Imputed, net_prices
+from estimators.prices.verdict import concluded, weighed, words_for
 from estimators.verdicts import linear
 from estimators.verdicts.evidence import VerdictSettings
 from estimators.verdicts.many_dates import ManyDates, with_later_cohorts
 from estimators.verdicts.places import Places, starts
 from estimators.verdicts.tables import SPEC
 from estimators.verdicts.trimming import trim
-from estimators.verdicts.words import Names, Words
+from estimators.verdicts.words import Names
 from storage.common.errors import IdentificationError
 from storage.common.findings import Findings
 from storage.common.notes import Exclusion
@@ -54,7 +55,7 @@ class Timeline:
         place = rows.groupby(["area", "start"], observed=True).ngroup().to_numpy()
         untreated = (rows.period < rows.start).to_numpy()
         net, is_known = net_prices(sample, place, sample.sales.month.to_numpy(), untreated)
-        rows = rows.assign(total=net[:, 0], level=net[:, 1]).join(sales[["x", "y"]])[is_known]
+        rows = rows.assign(**net).join(sales[["x", "y"]])[is_known]
         times = np.array(self.window[:periods]) / self.calendar.per_year
         exclusions = [early, *trimmed.exclusions, Exclusion(UNMATCHED, (~is_known).sum(), spec)]
         return (
@@ -87,12 +88,13 @@ class Timeline:
         has_control = bool((sample.sales.start >= len(self.window)).any())
         sample, imputed, account = self.impute(sample, SPEC)
         names = with_later_cohorts(names, imputed.places("total"), has_control)
-        words = Words(names, OUTCOME, imputed.labels)
+        words = words_for(names, imputed.labels)
         # To compare the mix of homes, control sales are split where the median treated sale is.
         sales, treated = sample.sales, imputed.rows.start < len(imputed.times)
         post = sales.post.where(treated, sales.period >= sales.start[treated].median())
         sample = replace(sample, sales=sales.assign(treated=treated, post=post))
-        found, evidence = weighed(sample, imputed, words, settings, traits, currency)
+        evidence = weighed(imputed, settings)
+        found = concluded(sample, imputed, evidence, words, traits, currency)
         return ManyDates(found, evidence, words, account)
 
 

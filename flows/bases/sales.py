@@ -1,7 +1,7 @@
 """The keys that analyses of sale prices share."""
 
 import datetime
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -34,6 +34,15 @@ class SalesAnalysis(Analysis):
         return Screen(
             self.controls, is_per_area(self.outcome), self.trim, months, self.nominal_ratio
         )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _covariates_as_controls(cls, keys: Any) -> Any:
+        if not (isinstance(keys, dict) and "covariates" in keys):
+            return keys
+        if "controls" in keys:
+            raise ValueError("`controls` is another name for `covariates`. Give only one of them.")
+        return {"controls" if key == "covariates" else key: value for key, value in keys.items()}
 
     @model_validator(mode="after")
     def _sound_screen(self) -> Self:

@@ -8,9 +8,9 @@ from typing import Literal, Self
 import pandas as pd
 
 from estimators.prices import terms
+from estimators.prices.anticipation.early_moves import EarlyMoves
 from estimators.prices.design import outcome_of
 from estimators.prices.did import SalesSample
-from estimators.prices.early_moves import EarlyMoves
 from estimators.prices.tables import PLACEBO_TESTS
 from estimators.sensitivity.tables import SENSITIVITY
 from estimators.sides.tables import SERIES

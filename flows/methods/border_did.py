@@ -14,12 +14,13 @@ from estimators.periods import Frequency
 from estimators.prices import terms, verdict
 from estimators.prices.design import is_log, is_numeric, outcome_of
 from estimators.prices.did import SalesSample
+from estimators.prices.imputation import UNMATCHED
 from estimators.prices.many_dates import Timeline
 from estimators.prices.specs import NAMED, SIMPLER, WHOLE_CITY, Samples, Study, ring_name, ring_of
 from estimators.prices.tables import EFFECT_BY_INDEX
 from estimators.sensitivity.tables import SENSITIVITY
 from estimators.sides.tables import SERIES, SUMMARY
-from estimators.verdicts.tables import PLACEBOS, SPEC, STEP_COVARIANCE
+from estimators.verdicts.tables import PATHS, PLACEBOS, SPEC, STEP_COVARIANCE
 from estimators.verdicts.words import Names
 from flows.bases.judged import JudgedOnLand, needing_one_date
 from flows.bases.sales import EffectOnSales
@@ -70,7 +71,7 @@ class BorderDid(EffectOnSales, JudgedOnLand):
     index_radius_m: Metres = Field(500.0, gt=0)
     index_sales: Literal["before", "all"] = "before"
 
-    writes = (EFFECT_BY_INDEX, PLACEBOS, STEP_COVARIANCE, SENSITIVITY, SERIES, SUMMARY)
+    writes = (EFFECT_BY_INDEX, PATHS, PLACEBOS, STEP_COVARIANCE, SENSITIVITY, SERIES, SUMMARY)
     headline = Headline(("effect",), specs="city|border", is_claim=True)
 
     @property
@@ -260,9 +261,9 @@ class BorderDid(EffectOnSales, JudgedOnLand):
         # The jump is measured after the policy alone, and a verdict needs what came before too.
         sample, dropped = study.samples.of("border" if lead == "rd" else lead)
         found = verdict.judge(
-            sample, self._names(lead), self.verdict_settings, traits, self.currency
+            sample, self._names(lead), self.verdict_settings, traits, self.currency, self.calendar
         )
-        unused = Exclusion(verdict.UNMATCHED, len(sample) - (found.n_obs or 0))
+        unused = Exclusion(UNMATCHED, len(sample) - (found.n_obs or 0))
         left_out = [replace(exclusion, spec=SPEC) for exclusion in (*dropped, unused)]
         raw = study.series(SPEC, "price", sample, sample.sales.outcome)
         return found.findings(self.policy) + raw + Findings(exclusions=left_out)

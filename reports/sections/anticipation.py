@@ -6,7 +6,7 @@ from datetime import date
 import pandas as pd
 
 from estimators.periods import Calendar
-from estimators.prices.divergence import PLACEBO_MAPS
+from estimators.prices.anticipation.divergence import PLACEBO_MAPS
 from reports.kit import charts
 from reports.kit.blocks import Block, Figure, Section, estimates_table
 from reports.kit.stored import Stored

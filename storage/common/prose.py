@@ -43,4 +43,4 @@ def about(value: float, digits: int = 3) -> str:
 def money(amount: float, currency: str, digits: int = 3) -> str:
     """A sign goes before the amount, and a word after it."""
     text = about(amount, digits)
-    return f"{text} {currency}" if currency[-1].isalpha() else f"{currency}{text}"
+    return f"{text} {currency}" if currency[-1:].isalpha() else f"{currency}{text}"

@@ -5,10 +5,10 @@ import pytest
 
 from benchmarks.placebos.anticipation import seattle, trial
 from estimators.periods import Calendar
-from estimators.prices.anticipation import land_prices, sales_counts
+from estimators.prices.anticipation.divergence import Divergence
+from estimators.prices.anticipation.early_moves import EarlyMoves
+from estimators.prices.anticipation.regressions import land_prices, sales_counts
 from estimators.prices.did import SalesSample
-from estimators.prices.divergence import Divergence
-from estimators.prices.early_moves import EarlyMoves
 from estimators.prices.effects import Errors
 from storage.common.errors import IdentificationError
 from tests.simulated_sales import sample, simulate

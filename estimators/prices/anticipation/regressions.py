@@ -6,11 +6,11 @@ import pandas as pd
 from estimators.columns import codes, dummies
 from estimators.least_squares import least_squares
 from estimators.periods import Calendar
+from estimators.prices.anticipation.divergence import places_of
+from estimators.prices.anticipation.seasons import Seasons, against_reference
 from estimators.prices.design import is_numeric
 from estimators.prices.did import SalesSample, treated_by_period
-from estimators.prices.divergence import places_of
 from estimators.prices.effects import Effects, Errors, estimate
-from estimators.prices.seasons import Seasons, against_reference
 from storage.common.arrays import Floats
 from storage.common.errors import IdentificationError
 

@@ -10,11 +10,12 @@ import pandas as pd
 from estimators import sides, tidy
 from estimators.inference import WaldTest
 from estimators.periods import Calendar
-from estimators.prices import anticipation, terms
+from estimators.prices import terms
+from estimators.prices.anticipation import regressions
+from estimators.prices.anticipation.divergence import Divergence, placebo_share
+from estimators.prices.anticipation.seasons import FEWEST_YEARS, Seasons, against_reference
 from estimators.prices.did import SalesSample
-from estimators.prices.divergence import Divergence, placebo_share
 from estimators.prices.effects import Effects, Errors
-from estimators.prices.seasons import FEWEST_YEARS, Seasons, against_reference
 from estimators.prices.tables import PLACEBO_TESTS
 from storage.common.findings import Findings
 from storage.common.notes import Exclusion, Note
@@ -30,10 +31,10 @@ class EarlyMoves:
     sensitivity: bool = False
 
     def in_sales(self, cells: pd.DataFrame) -> Findings:
-        found = anticipation.sales_counts(cells, self.errors, self.calendar, self.reference)
+        found = regressions.sales_counts(cells, self.errors, self.calendar, self.reference)
         periods = found.table.index.union([self.reference])
         period = cells.month // self.calendar.months
-        seasons = anticipation.seasons_in(cells, self.calendar, self.reference)
+        seasons = regressions.seasons_in(cells, self.calendar, self.reference)
         contrasts = against_reference(periods, self.reference, seasons)
         lost = int(cells.sales[~period.isin(periods)].sum())
         path = self._path("sales", found, Divergence.in_counts(cells, period), contrasts)
@@ -42,9 +43,9 @@ class EarlyMoves:
         return path + _of_seasons(seasons) + Findings(exclusions=[left_out])
 
     def in_land(self, spec: str, sample: SalesSample) -> Findings:
-        found = anticipation.land_prices(sample, self.errors, self.calendar, self.reference)
+        found = regressions.land_prices(sample, self.errors, self.calendar, self.reference)
         period = sample.sales.month // self.calendar.months
-        sales = sample.sales.assign(outcome=anticipation.net_of_controls(sample, period))
+        sales = sample.sales.assign(outcome=regressions.net_of_controls(sample, period))
         periods = found.table.index.union([self.reference])
         contrasts = against_reference(periods, self.reference)
         return self._path(spec, found, Divergence.in_land_prices(sales, period), contrasts)
