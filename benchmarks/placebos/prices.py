@@ -7,63 +7,59 @@ exit status is 1 if a target is missed.
 
 import argparse
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
 from benchmarks.placebos.picked_sales import CITIES, PICKS, City, fake_policy, in_waves
-from estimators.prices.did import SalesSample
-from estimators.prices.imputation import Imputed, impute
-from estimators.prices.verdict import LARGE, concluded, weighed, words_for
+from estimators.prices.imputation import impute
+from estimators.prices.verdict import LARGE, weighed
 from estimators.verdicts.evidence import Evidence, VerdictSettings
-from estimators.verdicts.words import Names
 from models.blas import one_blas_thread
 
 EFFECT = 0.08
 MOST = {"claims": 0.06, "large rise denied": 0.05, "large fall denied": 0.05}
 
 
-@dataclass(frozen=True)
-class Draw:
-    sample: SalesSample
-    imputed: Imputed
-
-    def evidence(self, change: float = 0.0) -> Evidence:
-        """With a planted change. Only untreated sales are fitted, so one fit serves them all."""
-        rows = self.imputed.rows
-        total = rows.total + np.log1p(change) * (rows.period >= rows.start)
-        return weighed(replace(self.imputed, rows=rows.assign(total=total)), VerdictSettings())
-
-    def finds_no_large_effect(self, change: float) -> bool:
-        """Placebo maps only widen an interval, so they are drawn only if it is narrow without."""
-        evidence, large = self.evidence(change), np.log1p(LARGE)
-        if abs(evidence.change.estimate) + 1.96 * evidence.change.std_error >= large:
-            return False
-        if evidence.similar_land_allows(large):
-            return False
-        words = words_for(Names(), self.imputed.labels)
-        return concluded(self.sample, self.imputed, evidence, words).reason == "no_large_effect"
-
-
-def draw(city: City, pick: str, seed: int, number: int, has_many_dates: bool = False) -> Draw:
+def fake_evidence(
+    city: City, pick: str, seed: int, number: int, has_many_dates: bool = False
+) -> Evidence:
     rng = np.random.default_rng([seed, PICKS.index(pick), number])
     sample = fake_policy(city, pick, rng)
     if not has_many_dates:
-        return Draw(sample, impute(sample))
+        return weighed(impute(sample), VerdictSettings())
     timeline, sample = in_waves(sample, rng)
-    return Draw(*timeline.impute(sample, "main")[:2])
+    return weighed(timeline.impute(sample, "main")[1], VerdictSettings())
+
+
+def planted(evidence: Evidence, change: float) -> Evidence:
+    """Prices are imputed from the untreated sales alone, so a change there needs no new fit."""
+    cells = evidence.cells
+    cells = replace(cells, totals=cells.totals + np.log1p(change) * cells.counts * cells.treated)
+    return replace(evidence, cells=cells, given=cells.merged())
+
+
+def finds_no_large_effect(evidence: Evidence) -> bool:
+    """Placebo maps only widen an interval, so they are drawn only if it is narrow without them."""
+    large = np.log1p(LARGE)
+    return (
+        abs(evidence.change.estimate) + 1.95 * evidence.change.std_error < large
+        and evidence.is_within(large)
+        and evidence.direction == "unclear"
+        and evidence.obstacle(large) is None
+    )
 
 
 def trial(city: City, pick: str, seed: int, number: int, has_many_dates: bool) -> dict[str, bool]:
     with one_blas_thread():
-        drawn = draw(city, pick, seed, number, has_many_dates)
+        evidence = fake_evidence(city, pick, seed, number, has_many_dates)
         return {
-            "claims": drawn.evidence().direction != "unclear",
-            "rises found": drawn.evidence(EFFECT).direction == "rose",
-            "large rise denied": drawn.finds_no_large_effect(LARGE),
-            "large fall denied": drawn.finds_no_large_effect(1 / (1 + LARGE) - 1),
+            "claims": evidence.direction != "unclear",
+            "rises found": planted(evidence, EFFECT).direction == "rose",
+            "large rise denied": finds_no_large_effect(planted(evidence, LARGE)),
+            "large fall denied": finds_no_large_effect(planted(evidence, 1 / (1 + LARGE) - 1)),
         }
 
 

@@ -7,6 +7,8 @@ allows for whatever difference the weights leave. That is right if either the od
 is (Sant'Anna and Zhao 2020).
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import expit
 
@@ -14,7 +16,9 @@ from estimators.verdicts.places import Places
 from estimators.verdicts.similar import Comparison, SimilarLand, critical_t, side_effect
 from storage.common.arrays import Floats, Mask
 
-_LAND = "land with similar earlier prices"
+_APART = 4
+"""In standard deviations within a side. Picking the cheapest or dearest of the areas leaves a gap
+of about 2.7, so sides that are further apart are different markets."""
 _PRIOR_SALES = 3
 """A place's recent run of prices is shrunk toward none, as if by so many ordinary sales."""
 _RIDGE = 0.1
@@ -23,14 +27,23 @@ _LIKELIEST = 0.95
 _TOLERANCE, _MOST_STEPS = 1e-8, 50
 
 
-def similar_prices(net: Places, paid: Places, times: Floats, level: float) -> SimilarLand:
+@dataclass(frozen=True)
+class SimilarPrices(SimilarLand):
+    is_level_matched: bool = True
+    """False if the sides' prices were so far apart that only their recent runs could be matched."""
+
+
+def similar_prices(net: Places, paid: Places, times: Floats, level: float) -> SimilarPrices:
     """The change in log price against similar land that is never treated.
 
     Both totals are of the same sales' log prices, less their month's. Those of `net` are also net
     of the homes' traits, and those of `paid` are not, since a council sees what buyers pay.
     """
-    fit = side_effect([_comparison(net, paid, times, start) for start in net.cohorts])
-    return SimilarLand(fit.estimate, fit.std_error, _LAND, critical_t(level))
+    comparisons = [_comparison(net, paid, times, start) for start in net.cohorts]
+    fit = side_effect(comparisons)
+    is_matched = any(each.history.shape[1] > 1 for each in comparisons)
+    land = f"land with {'similar earlier prices' if is_matched else 'a similar run of prices'}"
+    return SimilarPrices(fit.estimate, fit.std_error, land, critical_t(level), is_matched)
 
 
 def _comparison(net: Places, paid: Places, times: Floats, start: int) -> Comparison:
@@ -45,10 +58,20 @@ def _comparison(net: Places, paid: Places, times: Floats, start: int) -> Compari
     before, after, recent = counts @ earlier, counts @ later, counts @ lately
     level = totals @ earlier / before
     run = (totals @ lately - recent * level) / (recent + _PRIOR_SALES)
-    history = np.column_stack([level, paid.totals[used] @ earlier / before, run]).round(12)
     is_treated, precision = net.ever[used], before * after / (before + after)
+    levels = [level, paid.totals[used] @ earlier / before]
+    levels = [each for each in levels if not _marks_the_side(each, is_treated)]
+    history = np.column_stack([*levels, run]).round(12)
     weight = precision * _odds(is_treated, history, precision)
     return Comparison(totals @ later / after - level, is_treated, history, net.area[used], weight)
+
+
+def _marks_the_side(level: Floats, is_treated: Mask) -> bool:
+    """Whether the sides are so far apart that a regression could only extrapolate between them."""
+    if is_treated.all() or not is_treated.any():
+        return False
+    ours, theirs = level[is_treated].mean(), level[~is_treated].mean()
+    return bool(abs(ours - theirs) > _APART * np.std(level - np.where(is_treated, ours, theirs)))
 
 
 def _odds(is_treated: Mask, history: Floats, weight: Floats) -> Floats:

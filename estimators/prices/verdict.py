@@ -1,6 +1,7 @@
 """The verdict on prices: log price, imputed from a fit to the untreated sales."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,13 @@ from estimators.periods import QUARTERS, Calendar
 from estimators.prices.did import SalesSample
 from estimators.prices.imputation import Imputed, impute
 from estimators.prices.likeness import like_with_like
-from estimators.prices.similar_prices import similar_prices
+from estimators.prices.similar_prices import SimilarPrices, similar_prices
 from estimators.verdicts import checks, linear
 from estimators.verdicts.answers.summary import Amount
 from estimators.verdicts.evidence import Evidence, Skip, VerdictSettings, weigh
+from estimators.verdicts.paths import Scale
 from estimators.verdicts.places import Places, in_cells
 from estimators.verdicts.sentence import no_verdict, verdict
-from estimators.verdicts.similar import SimilarLand
 from estimators.verdicts.tables import Check, CheckKind, Verdict
 from estimators.verdicts.words import Names, Words
 from storage.common.errors import IdentificationError
@@ -69,12 +70,11 @@ def judge(
 
 
 def weighed(imputed: Imputed, settings: VerdictSettings) -> Evidence:
-    def similar(_: Places) -> SimilarLand:
-        net, paid = (imputed.places(name).skipping(*settings.skip) for name in ("total", "paid"))
-        return similar_prices(net, paid, imputed.times, settings.level)
-
-    cells = Places.of(in_cells(imputed.rows), len(imputed.times))
-    return weigh(linear, cells, imputed.times, settings, similar)
+    rows, periods = in_cells(imputed.rows), len(imputed.times)
+    net, paid = (Places.of(rows.assign(total=rows[name]), periods) for name in ("total", "paid"))
+    paid = paid.skipping(*settings.skip).merged()
+    similar = partial(similar_prices, paid=paid, times=imputed.times, level=settings.level)
+    return weigh(linear, net, imputed.times, settings, similar)
 
 
 def concluded(
@@ -105,8 +105,24 @@ def concluded(
         _outliers(imputed, sales),
         large=float(np.log1p(evidence.settings.large or LARGE)),
         amount=Amount(typical, unit, is_money=True, where=where),
-        caveat=likeness.caveat,
+        caveat=", and ".join(filter(None, [likeness.caveat, _unmatched(evidence)])),
+        scale=_as_prices(imputed, sales),
     )
+
+
+def _unmatched(evidence: Evidence) -> str:
+    if isinstance(evidence.similar, SimilarPrices) and not evidence.similar.is_level_matched:
+        return "no control land had prices like the treated land's, whose market may move by itself"
+    return ""
+
+
+def _as_prices(imputed: Imputed, sales: pd.DataFrame) -> Scale:
+    """Puts back what was netted out, so that the observed path is the treated land's own prices."""
+    rows = imputed.rows[imputed.rows.start < len(imputed.times)]
+    logs = np.log(sales.price / sales.get("floor_area", 1))[rows.index]
+    shift = (logs - rows.total).groupby(rows.period).mean().reindex(range(len(imputed.times)))
+    measure = f"the typical price{' per unit of floor area' * ('floor_area' in sales)}"
+    return Scale(measure, shift.to_numpy(), is_log=True)
 
 
 def _in_own_periods(skip: Skip, calendar: Calendar, imputed: Imputed) -> Skip:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.placebos.picked_sales import singapore
-from benchmarks.placebos.prices import EFFECT, draw
+from benchmarks.placebos.prices import EFFECT, fake_evidence, planted
 from lotline import InputError
 from lotline.prices import verdict
 
@@ -54,6 +54,13 @@ def test_areas_that_recover_from_a_bad_year_are_set_against_others_that_had_one(
     assert found.verdict == "unclear"
 
 
+def test_a_gap_in_prices_that_no_control_spans_is_said_and_not_extrapolated():
+    sales = town(effect=0.1)
+    found = judged(sales.assign(price=sales.price / (1 + 9 * sales.treated)))
+    assert found.verdict == "rose"
+    assert "no control land had prices like" in found.answer
+
+
 def test_a_large_fall_that_catching_up_hides_is_not_ruled_out():
     found = judged(town("cheap", -0.05, 0.11))
     assert -0.045 < found.ci_low < found.ci_high < 0.045
@@ -70,6 +77,14 @@ def test_no_large_effect_is_a_finding_in_money():
     )
     assert "more on the median treated sale of $" in found.answer
     assert judged(sales, large=0.001).reason != "no_large_effect"
+
+
+def test_the_stored_path_is_in_the_treated_lands_own_prices():
+    sales = town(effect=0.1)
+    last = judged(sales).paths.iloc[-1]
+    logs = np.log(sales.price[sales.treated & (sales.date >= "2020-10-01")])
+    assert last.observed == pytest.approx(np.exp(logs.mean()))
+    assert last.observed / last.expected == pytest.approx(1.105, abs=0.02)
 
 
 def test_a_passing_jump_is_put_down_to_timing():
@@ -101,6 +116,6 @@ def test_the_traits_have_two_names():
 @pytest.mark.realdata
 def test_fake_policies_in_singapores_cheap_areas_seldom_give_a_claim():
     city = singapore()
-    draws = [draw(city, "cheap", 7, number) for number in range(12)]
-    assert sum(each.evidence().direction != "unclear" for each in draws) <= 1
-    assert draws[0].evidence(EFFECT).direction == "rose"
+    draws = [fake_evidence(city, "cheap", 7, number) for number in range(12)]
+    assert sum(each.direction != "unclear" for each in draws) <= 1
+    assert planted(draws[0], EFFECT).direction == "rose"
