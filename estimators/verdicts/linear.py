@@ -99,7 +99,27 @@ def change(places: Places) -> Jackknifed:
 
 
 def change_on(cells: Places, start: Indices) -> Jackknifed:
+    if cells.periods == 2 and cells.delayed is None:
+        return _two_periods(cells, start < 2)
     return change(cells.merged(start))
+
+
+@np.errstate(all="ignore")
+def _two_periods(cells: Places, is_treated: Mask) -> Jackknifed:
+    """`change` in closed form, which makes the placebo maps of one date several times cheaper."""
+    place, size = 2 * cells.area + is_treated, 2 * len(cells.areas)
+    y0, y1, n0, n1 = (
+        np.bincount(place, values, size).reshape(-1, 2).T
+        for values in (*cells.totals.T, *cells.counts.T)
+    )
+    has_both = (n0 > 0) & (n1 > 0)
+    control, treated = np.where(has_both, y1 / n1 - y0 / n0, 0)
+    precision, mass = np.where(has_both, n0 * n1 / (n0 + n1), 0)[0], (n1 * has_both)[1]
+    common = precision @ control / precision.sum()
+    gain, share = mass * (treated - common), precision / precision.sum()
+    shifts = share * (control - common) / np.round(1 - share, 12)
+    without = (gain.sum() - gain) / (mass.sum() - mass) + shifts
+    return Jackknifed(float(gain.sum() / mass.sum()), without)
 
 
 @np.errstate(all="ignore")

@@ -6,6 +6,8 @@ import pytest
 
 from benchmarks.placebos.picked_sales import singapore
 from benchmarks.placebos.prices import EFFECT, fake_evidence, planted
+from estimators.verdicts import linear
+from estimators.verdicts.places import Places
 from lotline import InputError
 from lotline.prices import verdict
 
@@ -104,6 +106,15 @@ def test_skip_counts_periods_of_the_frequency(frequency, periods):
 def test_skip_takes_the_earlier_part_of_a_cut_quarter_with_the_quarter_before():
     found = verdict(town(), "2018-01-20", placebos=39, skip={"before": 1, "after": 1})
     assert "2018-Q2 to 2020-Q4 with 2015-Q1 to 2017-Q3" in found.sentence
+
+
+def test_the_closed_form_for_placebo_maps_equals_the_full_fit():
+    rng = np.random.default_rng(0)
+    counts, start = rng.poisson(1.0, (90, 2)).astype(float), rng.integers(1, 3, 90)
+    totals = counts * rng.normal(size=counts.shape)
+    cells = Places(pd.RangeIndex(30), np.arange(90) // 3, start, totals, counts)
+    quick, full = linear.change_on(cells, start), linear.change(cells.merged())
+    assert [quick.estimate, *quick.without] == pytest.approx([full.estimate, *full.without])
 
 
 def test_the_traits_have_two_names():
