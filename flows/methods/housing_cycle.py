@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from estimators import tidy
 from estimators.supply.tables import REGION_SUPPLY
+from flows.bases.forecasts import NOT_COMPARED, moves, signed, size
 from flows.bases.regions import Regions, RegionsAnalysis
 from flows.graph.analysis import Tables
 from flows.graph.plan import Plan
@@ -19,7 +20,7 @@ from models.supply.elasticity import horizon_elasticity
 from models.supply.parameters import LocalEconomy, MonetaryUnion
 from sql.core import engine
 from storage.common.errors import InputError, listing, naming
-from storage.common.findings import Findings, Headline
+from storage.common.findings import Findings, Forecast, Headline
 from storage.common.notes import Note
 from storage.warehouse import Warehouse
 
@@ -126,7 +127,38 @@ class HousingCycle(RegionsAnalysis):
             tidy.rows("residual", max(each.residual for each in responses)),
             tidy.rows("theta", economy.theta),
         ]
-        return regions.findings + Findings(estimates, notes=data.notes)
+        return (
+            regions.findings
+            + Findings(estimates, notes=data.notes)
+            + self._forecast(ids, responses).findings
+        )
+
+    def _forecast(self, ids: Sequence[str], responses: Sequence[Responses]) -> Forecast:
+        """Of the shocked region if there is one, or else of the median region."""
+        shown = [responses[ids.index(self.shocked)]] if self.shocked else responses
+        stocks = np.array([each.paths["stock"] for each in shown])
+        peaks = np.take_along_axis(stocks, np.abs(stocks).argmax(axis=1)[:, None], axis=1)
+        added, price = np.median(peaks), np.median([each.paths["price"][0] for each in shown])
+        where = f"in {self.shocked or ids[0]}"
+        if len(shown) > 1:
+            where = f"in the median of {len(shown):,} regions"
+        way = "rise" if self.shock > 0 else "fall"
+        scenario = f"A {way} in housing demand of {size(self.shock)} of the stock"
+        details = ["The model's parameters are assumed, and none was varied."]
+        if len(shown) > 1:
+            ends = f"{signed(peaks.min())} to {signed(peaks.max())}"
+            details.insert(0, f"Across the regions, the change in the stock is from {ends}.")
+        return Forecast(
+            scenario=scenario,
+            added=100 * added,
+            unit="percent of the housing stock",
+            change=added,
+            is_compared=False,
+            comparison=NOT_COMPARED,
+            summary=f"{scenario} changes the stock {where} by at most {signed(added)} within "
+            f"{self.horizon} quarters, and the price {moves(price)} at once.",
+            details=details,
+        )
 
     def _each_alone(self, data: Regions, economy: LocalEconomy) -> Sequence[Responses]:
         solve = cache(

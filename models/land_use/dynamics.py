@@ -11,7 +11,7 @@ from models.land_use import externalities, firms, households, real_estate
 from models.land_use.arrays import ratio, shares
 from models.land_use.calibration import Calibrated
 from models.land_use.economy import Economy, Prices, Region, State
-from models.land_use.markets import Activity, Equilibrium, clear_markets
+from models.land_use.markets import TOLERANCE, Activity, Equilibrium, clear_markets
 from models.land_use.sets import each, require_known
 from storage.common.arrays import Floats, Mask
 from storage.common.errors import ConvergenceError, InputError, naming
@@ -85,7 +85,13 @@ class Period:
         return ratio(self.jobs, self.households.sum(axis=1), empty=np.nan)
 
 
-def simulate(model: Calibrated, scenario: Scenario | None = None, periods: int = 5) -> list[Period]:
+def simulate(
+    model: Calibrated,
+    scenario: Scenario | None = None,
+    periods: int = 5,
+    *,
+    tolerance: float = TOLERANCE,
+) -> list[Period]:
     """The base year, and the equilibrium of each period after it."""
     scenario = scenario or Scenario()
     economy, state, now = under(model.economy, scenario), model.state, model.equilibrium
@@ -117,7 +123,7 @@ def simulate(model: Calibrated, scenario: Scenario | None = None, periods: int =
                 households.settled(region, chosen, counts),
                 outlooks[step],
             )
-            now = clear_markets(economy, state, now.activity.prices)
+            now = clear_markets(economy, state, now.activity.prices, tolerance)
         path.append(_record(economy, state, now, works, yardstick))
         moves = now.activity.development.moves
     return path

@@ -107,7 +107,9 @@ def respond(economy: Economy, state: State, prices: Prices) -> Activity:
     )
 
 
-def clear_markets(economy: Economy, state: State, guess: Prices) -> Equilibrium:
+def clear_markets(
+    economy: Economy, state: State, guess: Prices, tolerance: float = TOLERANCE
+) -> Equilibrium:
     """Move each log price by its market's excess demand. Output follows from a linear system."""
     for problem in _obstacles(economy, state):
         raise InfeasibleError(problem)
@@ -115,13 +117,13 @@ def clear_markets(economy: Economy, state: State, guess: Prices) -> Equilibrium:
         lambda x: respond(economy, state, guess.at(x)).gaps(),
         guess.logs(),
         _steps(economy.region),
-        TOLERANCE / 2,
+        tolerance / 2,
     )
     with np.errstate(all="ignore"):
         activity = respond(economy, state, guess.at(root.x))
         excess = [np.nan_to_num(np.abs(market.excess), nan=np.inf) for market in activity.markets]
     market, worst = max(zip(activity.markets, excess, strict=True), key=lambda pair: pair[1].max())
-    if worst.max() > TOLERANCE:
+    if worst.max() > tolerance:
         raise ConvergenceError(_failure(economy.region, market, worst, root.iterations))
     return Equilibrium(activity, root.iterations, float(worst.max()))
 

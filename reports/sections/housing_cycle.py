@@ -4,7 +4,8 @@ import pandas as pd
 
 from reports.kit.blocks import Figure, Section, Table
 from reports.kit.stored import Stored
-from reports.kit.words import continued, counted
+from reports.kit.words import counted
+from reports.shared import forecasts
 from reports.shared.regions import path_chart, paths
 from storage.common.prose import number, percent
 
@@ -61,10 +62,10 @@ def section(stored: Stored) -> Section:
     answer = _answer(stored, responses["price"].iloc[0])
     return Section(
         "The housing cycle",
-        f"{answer} {_timing(stored, building)}",
+        f"{forecasts.finding(stored)}\n\n{answer} {_timing(stored, building)}",
         [price, investment],
         question="How would prices and building answer a change in demand?",
-        answer=f"In the model, {continued(answer)}",
+        answer=forecasts.answer(stored),
         detail={
             "The stock, and each region's supply": [
                 *more,

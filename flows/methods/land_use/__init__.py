@@ -6,12 +6,16 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, computed_field, model_validator
 
+from flows.bases.forecasts import Run
 from flows.graph import commutes
 from flows.graph.analysis import Analysis, Tables
 from flows.graph.plan import Plan
 from flows.graph.steps import Derived, Step, derive
+from flows.methods.land_use import assumptions
+from flows.methods.land_use.answer import Comparison, answer
+from flows.methods.land_use.assumptions import Alternative
 from flows.methods.land_use.results import Path, Tabulator
 from models.land_use import tables
 from models.land_use.base_year import BaseYear
@@ -22,17 +26,23 @@ from models.land_use.inputs.assumptions import Assumptions
 from models.land_use.inputs.evidence import AreaData, assemble
 from models.land_use.inputs.preparation import Prepared, prepare
 from models.land_use.inputs.scenarios import Demography, ScenarioKeys
+from models.land_use.markets import TOLERANCE
 from models.land_use.parameters import Parameters
 from models.land_use.sets import Sets, require_known
 from sql.city.land_use import parcel_uses
-from sql.city.tables import PARCEL_USES
+from sql.city.tables import FORECAST_RUNS, PARCEL_USES
 from sql.core import engine
-from storage.common.errors import InputError, naming
+from storage.common.errors import ConvergenceError, InputError, naming
 from storage.common.findings import Findings, Headline
 from storage.common.notes import Note
 from storage.warehouse import Warehouse
 
 Frames = Mapping[str, pd.DataFrame]
+
+_QUICK_ZONES = 50
+"""Up to which assumptions are varied unasked."""
+_ROUGH = 1e-5
+"""The tolerance of runs that only mark the ends of a range."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +71,14 @@ class LandUse(Analysis, Sets, Demography):
     """What the study itself assumed in mapping its columns, for the report's list."""
     scenarios: dict[str, ScenarioKeys] = Field(default_factory=dict)
     sensitivity: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+    vary_assumptions: bool | None = None
+    """Whether the ranges cover the usual inputs, beside `sensitivity`. By default they do if the
+    region is small enough for that to be quick."""
 
-    writes = tables.ALL
+    _assumed_kmh: float | None = PrivateAttr(None)
+    """The speed behind the travel times, if they were not measured."""
+
+    writes = (*tables.ALL, FORECAST_RUNS)
     headline = Headline(("welfare",), specs="[^=]*")
 
     @model_validator(mode="after")
@@ -73,8 +89,17 @@ class LandUse(Analysis, Sets, Demography):
             raise ValueError("`crosswalk` places commutes. Name the `commutes` too.")
         known = set(Parameters.model_fields) - {"years_per_period", "vacancy"}
         require_known(self.sensitivity, sorted(known), "`sensitivity`", "a parameter it can vary")
-        list(self._variants())
+        try:
+            list(assumptions.requested(self.parameters, self.sensitivity))
+        except InputError as error:
+            raise InputError(f"in `sensitivity`, {error}") from None
         return self
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def is_building_rate_given(self) -> bool:
+        """Among the settings, since stating the default value can change the results."""
+        return "building_rate" in self.parameters.model_fields_set
 
     # Planning
 
@@ -85,7 +110,12 @@ class LandUse(Analysis, Sets, Demography):
             with naming(f"scenario '{name}'"):
                 keys.check(self, self._years)
         self.amend(np.ones((self.periods, len(self.household_types))), self, self._years)
-        return self.model_copy(update={"scenarios": chosen})
+        whole = self.model_copy(update={"scenarios": chosen})
+        times = (
+            plan.study.analyses.get(self.travel_times) if self.travel_times else self.assumptions
+        )
+        whole._assumed_kmh = getattr(times, "speed_kmh", None)
+        return whole
 
     def needs(self, name: str, plan: Plan) -> dict[str, Step]:
         areas = commutes.any_areas(plan, self.areas)
@@ -122,41 +152,109 @@ class LandUse(Analysis, Sets, Demography):
     def solve(self, data: Data) -> Findings:
         group = self.group_into or self.group_by
         region = prepare(data.evidence, self, self.assumptions, self.parameters.vacancy, group)
-        rows = Tabulator(region, self, self.parameters, self.base_year)
-        found, planned = data.known + rows.setting(), {}
-        for name, keys in self.scenarios.items():
-            with naming(f"Scenario '{name}'"):
-                base, remarks = _with_times(name, region, data.times.get(name))
-                planned[name] = keys.as_arrays(base, self, region.rings, self, self._years)
-            found += remarks + Findings(notes=list(keys.warnings(name, base, self, region.rings)))
+        parameters, found = self._paced(region)
+        rows = Tabulator(region, self, parameters, self.base_year)
+        planned, remarks = self._planned(region, data.times)
+        found += data.known + rows.setting() + remarks
         found += rows.pairs(list(scenarios.pairs(self.scenarios)), planned)
 
-        model = calibrate(region.base, self, self.parameters)
-        for name, path in self._paths(model, planned):
+        model = calibrate(region.base, self, parameters)
+        paths = self._paths(model, planned)
+        for name, path in paths.items():
             found += rows.scenario(name, planned[name], path)
             found += rows.ending(name, path, None, np.nan)
+            found += Findings(notes=list(assumptions.pace_notes(name, path, parameters, self)))
         found += rows.supply(model.supply_elasticity, planned)
-        for parameter, value, parameters in self._variants():
-            with naming(f"With {parameter} = {value:g}"):
-                for name, path in self._paths(calibrate(region.base, self, parameters), planned):
-                    found += rows.ending(name, path, parameter, value)
+
+        pairs = list(self._comparisons(rows, planned))
+        runs: dict[str, list[Run]] = {name: [] for name in planned}
+        for other in self._alternatives(region, parameters):
+            varied, more = self._under(other, rows, data.times)
+            found += more
+            for pair in pairs if varied else ():
+                runs[pair.spec].append((other.variant, pair.changes(varied)))
+        years = self.base_year, self.base_year + int(self._years[-1])
+        for pair in pairs:
+            found += answer(pair, self.scenarios[pair.spec], paths, runs[pair.spec], years)
         return found
 
+    def _paced(self, region: Prepared) -> tuple[Parameters, Findings]:
+        """The parameters, with a default `building_rate` that suits the study's growth."""
+        usual = ScenarioKeys().as_arrays(region.base, self, region.rings, self, self._years)
+        multiple = np.asarray(usual.population)[-1].sum() / region.base.households.sum()
+        growth = multiple ** (1 / self._years[-1]) - 1
+        paced = assumptions.at_pace(self.parameters, growth)
+        if self.is_building_rate_given or paced == self.parameters:
+            return self.parameters, Findings()
+        message = (
+            f"Households change by {growth:+z.1%} a year, so `building_rate` is taken to be "
+            f"{paced.building_rate:.2g}, in place of {self.parameters.building_rate:g}."
+        )
+        return paced, Findings(notes=[Note(message, "info")])
+
+    def _planned(self, region: Prepared, times: Frames) -> tuple[dict[str, Scenario], Findings]:
+        planned, found = {}, Findings()
+        for name, keys in self.scenarios.items():
+            with naming(f"Scenario '{name}'"):
+                base, remarks = _with_times(name, region, times.get(name))
+                planned[name] = keys.as_arrays(base, self, region.rings, self, self._years)
+            found += remarks + Findings(notes=list(keys.warnings(name, base, self, region.rings)))
+        return planned, found
+
     def _paths(
-        self, model: Calibrated, planned: Mapping[str, Scenario]
-    ) -> Iterator[tuple[str, Path]]:
+        self, model: Calibrated, planned: Mapping[str, Scenario], tolerance: float = TOLERANCE
+    ) -> dict[str, Path]:
+        paths: dict[str, Path] = {}
         for name, scenario in planned.items():
             with naming(f"Scenario '{name}'"):
-                path = simulate(model, scenario, self.periods)
-            yield name, path
+                paths[name] = simulate(model, scenario, self.periods, tolerance=tolerance)
+        return paths
 
-    def _variants(self) -> Iterator[tuple[str, float, Parameters]]:
-        for name, values in self.sensitivity.items():
-            for value in dict.fromkeys(values):
-                try:
-                    yield name, value, self.parameters.changed({name: value})
-                except InputError as error:
-                    raise InputError(f"in `sensitivity`, {error}") from None
+    def _comparisons(
+        self, rows: Tabulator, planned: Mapping[str, Scenario]
+    ) -> Iterator[Comparison]:
+        """Each scenario with the first that it is compared with, or else with the base year."""
+        pairs = list(scenarios.pairs(self.scenarios))
+        for name, scenario in planned.items():
+            against = next((other for spec, other in pairs if spec == name), None)
+            is_same = against is None or rows.have_same_tastes(scenario, planned[against])
+            yield Comparison(name, against, is_same, self)
+
+    def _alternatives(self, region: Prepared, parameters: Parameters) -> Iterator[Alternative]:
+        yield from assumptions.requested(parameters, self.sensitivity)
+        is_quick = len(region.base.zones) <= _QUICK_ZONES
+        if is_quick if self.vary_assumptions is None else self.vary_assumptions:
+            yield from assumptions.usual(parameters, self._assumed_kmh)
+
+    def _under(
+        self, other: Alternative, rows: Tabulator, times: Frames
+    ) -> tuple[dict[str, Path], Findings]:
+        """Every scenario's path under another assumption. Only a requested run must solve."""
+        variant, key = other.variant, other.variant.assumption.key
+        region, times = self._at_speed(other.road_speed, rows.region, times)
+        try:
+            with naming(f"With {key} = {variant.value:g}"):
+                model = calibrate(region.base, self, other.parameters)
+                tolerance = TOLERANCE if other.is_requested else _ROUGH
+                paths = self._paths(model, self._planned(region, times)[0], tolerance)
+        except (ConvergenceError, InputError) as error:
+            if other.is_requested:
+                raise
+            return {}, Findings(notes=[Note(f"The ranges leave out a run that failed. {error}")])
+        found = Findings()
+        for name, path in paths.items() if other.is_requested else ():
+            found += rows.ending(name, path, key, variant.value)
+        return paths, found
+
+    def _at_speed(self, speed: float, region: Prepared, times: Frames) -> tuple[Prepared, Frames]:
+        """With roads `speed` times as fast. Scenarios' own times share an error of measurement."""
+        if speed == 1:
+            return region, times
+        fixed = 0 if self.travel_times else self.assumptions.terminal_minutes
+        base = replace(region.base, minutes=fixed + (region.base.minutes - fixed) / speed)
+        if self.travel_times:
+            times = {name: own.assign(minutes=own.minutes / speed) for name, own in times.items()}
+        return replace(region, base=base), times
 
     @property
     def _years(self) -> np.ndarray:

@@ -85,9 +85,7 @@ class Tabulator:
             year = str(self.base_year + step * self.parameters.years_per_period)
             minutes = scenario.minutes if step else self.region.base.minutes
             travel = (now.commutes * np.asarray(minutes)).sum(axis=1)
-            totals = _totals(now, self.sets) | {
-                "mean_commute_minutes": travel.sum() / now.jobs.sum()
-            }
+            terms = totals(now, self.sets) | {"mean_commute_minutes": travel.sum() / now.jobs.sum()}
             frames = {
                 tables.PLACES: self._places(now, travel),
                 tables.STOCKS: self._stocks(now, scenario),
@@ -96,22 +94,27 @@ class Tabulator:
                 tables.WELFARE: self._welfare(now),
             }
             found += Findings(
-                [tidy.named(totals, spec=spec, period=year, step=step)],
+                [tidy.named(terms, spec=spec, period=year, step=step)],
                 {t: rows.assign(spec=spec, period=year, step=step) for t, rows in frames.items()},
             )
         return found
 
     def pairs(self, pairs: Sequence[tuple[str, str]], by_name: Mapping[str, Scenario]) -> Findings:
-        def tastes(name: str) -> object:
-            values = self.parameters.model_dump() | dict(by_name[name].parameters)
-            return [values[key] for key in TASTES], by_name[name].building_tastes
-
-        rows = [(spec, other, tastes(spec) == tastes(other)) for spec, other in pairs]
+        rows = [(a, b, self.have_same_tastes(by_name[a], by_name[b])) for a, b in pairs]
         return Findings(
             tables={tables.PAIRS: pd.DataFrame(rows, columns=tables.PAIRS.column_names)}
         )
 
-    def ending(self, spec: str, path: Path, parameter: str | None, value: float) -> Findings:
+    def have_same_tastes(self, one: Scenario, other: Scenario) -> bool:
+        """Whether welfare can be compared between two scenarios."""
+
+        def tastes(scenario: Scenario) -> object:
+            values = self.parameters.model_dump() | dict(scenario.parameters)
+            return [values[key] for key in TASTES], scenario.building_tastes
+
+        return tastes(one) == tastes(other)
+
+    def ending(self, spec: str, path: Path, parameter: str | None, value: float | None) -> Findings:
         """A scenario's rows of the sensitivity table."""
         last = path[-1]
         zones = pd.DataFrame({"households": last.households.sum(axis=1), "jobs": last.jobs})
@@ -199,7 +202,7 @@ class Tabulator:
                 yield part, name, True, member.model_dump_json()
 
 
-def _totals(now: Period, sets: Sets) -> dict[str, float]:
+def totals(now: Period, sets: Sets) -> dict[str, float]:
     let = np.nan_to_num(now.occupancy * now.floorspace)[:, sets.is_housing]
     workers = np.asarray(now.industry_jobs).sum(axis=1)
     return {

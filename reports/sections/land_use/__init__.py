@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 
 from reports.kit import charts
-from reports.kit.blocks import Figure, Section, Table
+from reports.kit.blocks import Figure, Section, Table, Text
 from reports.kit.stored import Stored
-from reports.kit.words import counted, listed, plain
+from reports.kit.words import counted, plain
 from reports.sections.land_use.inputs import in_words, inputs, meanings
 from reports.sections.land_use.zone_maps import zone_maps
-from storage.common.prose import about, aligned, number, percent
+from reports.shared import forecasts
+from storage.common.prose import aligned, percent
 
 _MEASURES = {
     "households": "Households",
@@ -25,18 +26,23 @@ _MEASURES = {
     "asset_price": "Price per m²",
 }
 _STYLES = ("-", "--", "-.", ":")
-_MOST_PAIRS, _MOST_YEARS, _MOST_QUOTED = 6, 6, 3
+_MOST_PAIRS, _MOST_YEARS = 6, 6
+_CAVEAT = (
+    "These are simulations, which rest on the assumptions listed below. The ranges are not "
+    "confidence intervals."
+)
 
 
 def section(stored: Stored) -> Section:
     households, jobs, rents = _paths(stored)
     return Section(
         "Land use under each scenario",
-        _finding(stored),
-        [households, rents],
+        f"{forecasts.finding(stored)}\n\n{_CAVEAT}",
+        [households, rents, *_moves(stored)],
         question="What would each scenario do to rents and to land use, over time?",
-        answer=_answer(stored),
+        answer=forecasts.answer(stored),
         detail={
+            "What the ranges rest on": forecasts.runs(stored, "Housing", "Mean rent"),
             "Maps": zone_maps(stored, [pair[:2] for pair in _pairs(stored)]),
             "Rings and housing, between scenarios": [jobs, *_comparisons(stored), _trends(stored)],
             "Industries and welfare": [*_industries(stored), *_welfare(stored)],
@@ -44,28 +50,6 @@ def section(stored: Stored) -> Section:
             "What was given, and what was assumed": inputs(stored),
         },
         method=_method(stored),
-    )
-
-
-def _answer(stored: Stored) -> str:
-    def last(term: str, spec: str) -> Any:
-        return stored.rows(term, spec).iloc[-1]
-
-    first = stored.specs[0]
-    end = last("households", first)
-    rent = {spec: last("mean_housing_rent", spec).estimate for spec in stored.specs}
-    if len(rent) == 1:
-        start = stored.rows("mean_housing_rent", first).estimate.iloc[0]
-        return (
-            f"In a simulation, there are {about(end.estimate)} households in {end.period}, and "
-            f"rents per m² have changed by {_signed(rent[first] / start - 1)}."
-        )
-    ranked = sorted(stored.specs[1:], key=lambda spec: -abs(rent[spec] - rent[first]))
-    changes = [f"{_signed(rent[s] / rent[first] - 1)} under '{s}'" for s in ranked[:_MOST_QUOTED]]
-    rest = f", and by less under {len(ranked) - _MOST_QUOTED} more" * (len(ranked) > _MOST_QUOTED)
-    return (
-        f"In a simulation, housing rents in {end.period} differ from those under '{first}' by "
-        f"{listed(changes)}{rest}."
     )
 
 
@@ -85,31 +69,20 @@ def _method(stored: Stored) -> str:
     )
 
 
-def _finding(stored: Stored) -> str:
-    path = stored.rows("households", stored.specs[0])
-    first, last = path.iloc[0], path.iloc[-1]
-    sentences = [
-        f"Under '{last.spec}', households go from {number(round(first.estimate))} in "
-        f"{first.period} to {number(round(last.estimate))} in {last.period}."
-    ]
+def _moves(stored: Stored) -> Iterator[Text]:
+    """The ring whose households each scenario changes most."""
     rings = _view(stored, "land_use_by_ring")
-    rings = rings[(rings.measure == "households") & (rings.step == last.step)]
-    for spec, against, same_tastes in _pairs(stored):
+    rings = rings[(rings.measure == "households") & (rings.step == rings.step.max())]
+    sentences = []
+    for spec, against, _ in _pairs(stored):
         rows = rings[(rings.spec == spec) & (rings.against == against)]
         moved = rows.loc[rows.change.abs().idxmax()]
-        rent, welfare = (
-            stored.rows(term, spec).estimate.iloc[-1] / stored.rows(term, against).estimate.iloc[-1]
-            for term in ("mean_housing_rent", "welfare")
-        )
         sentences.append(
             f"Against '{against}', '{spec}' ends with {_signed(moved.change)} households in the "
-            f"{moved.ring} ring and {_signed(rent - 1)} in housing rents"
-            + (f", worth {_signed(welfare - 1)} of households' income." if same_tastes else ".")
+            f"{moved.ring} ring."
         )
-    caveat = (
-        "These are simulations with no sampling error: they rest on the assumptions listed below."
-    )
-    return "\n\n".join([*sentences, caveat])
+    if sentences:
+        yield Text(" ".join(sentences))
 
 
 def _comparisons(stored: Stored) -> Iterator[Table]:

@@ -24,12 +24,14 @@ path = "times.csv"
 method = "land_use"
 travel_times = "times"
 periods = 2
+vary_assumptions = false
 """
 
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     project, truths = Project.demo(tmp_path_factory.mktemp("demo"), "land_use")
+    project.edit("study.toml", "sensitivity =", "vary_assumptions = false\nsensitivity =")
     project.refresh(only=["future"])
     return project, truths
 
@@ -141,6 +143,38 @@ def test_sensitivity_runs_are_the_runs_with_that_parameter(town):
     town.refresh(study + "parameters.moving_cost = 8")
     welfare = town.estimate("town", "welfare", "jams", step=2).estimate
     assert varied["moving_cost"] == pytest.approx(welfare, rel=1e-9)
+
+
+def housing(project, spec):
+    query = "SELECT estimate FROM estimates WHERE term = 'housing_m2' AND spec = ? ORDER BY step"
+    return project.frame(query, spec).estimate.to_numpy()
+
+
+def test_a_forecast_has_the_range_that_reruns_give(town):
+    scenarios = "scenarios = { usual = {}, ban.ban = { types = 'multi_high', zones = '01' } }\n"
+    done = town.refresh(TABLES.replace("vary_assumptions = false\n", scenarios))
+    usual, ban = town.frame("FROM forecasts").itertuples()
+    assert done.forecasts == {"town": {"usual": usual.answer, "ban": ban.answer}}
+    assert ban.scenario == "A ban on new 'multi_high' in zone '01'"
+    assert usual.added == pytest.approx(housing(town, "usual")[-1] - housing(town, "usual")[0])
+    assert ban.added == pytest.approx(housing(town, "ban")[-1] - housing(town, "usual")[-1])
+    assert ban.low < ban.added < ban.high < 0
+    assert usual.main_assumption == "building_rate"
+    runs = town.frame("FROM forecast_runs WHERE spec = 'ban'").set_index("setting")
+    assert runs.floorspace.nunique() == 9
+    town.refresh(TABLES + scenarios + "parameters.building_rate = 0.03")
+    rerun = town.value("SELECT change FROM forecasts WHERE spec = 'ban'")
+    assert runs.floorspace["`building_rate` at 0.03"] == pytest.approx(rerun, rel=1e-3)
+
+
+def test_a_region_that_does_not_grow_builds_little_unless_it_is_told_to(town):
+    study = TABLES.replace("periods = 2", "periods = 3") + "growth = 0\nscenarios.a = {}\n"
+    town.refresh(study)
+    assert housing(town, "a")[-1] / housing(town, "a")[0] == pytest.approx(1, abs=0.02)
+    assert "Set `parameters.building_rate`" not in town.notes()
+    town.refresh(study + "parameters.building_rate = 0.02")
+    assert housing(town, "a")[-1] / housing(town, "a")[0] > 1.08
+    assert "Set `parameters.building_rate`" in town.notes()
 
 
 def test_the_report_lists_every_input(demo):
@@ -280,7 +314,7 @@ def test_wholesale_demolition_is_doubted(town):
 @pytest.mark.realdata
 def test_austin(tmp_path):
     project = Project.example("austin", tmp_path)
-    project.edit("study.toml", "sensitivity =", "# sensitivity =")
+    project.edit("study.toml", "sensitivity =", "vary_assumptions = false\n# sensitivity =")
     project.refresh()
     zones = project.frame("FROM land_use_zones")
     assert zones.ring.value_counts().to_dict() == {"core": 12, "inner": 16, "outer": 10}
