@@ -39,7 +39,9 @@ def test_homes_per_lot_needs_a_lot_size_or_parcels(project):
         rezone(project, *limits)
     assert rezone(project, *limits, "lot_m2 = 500") == pytest.approx((0.2, 0.8))
     lefts = np.array([0, 20, 40])
-    write_layer(project, "parcels.csv", box(lefts, 0, lefts + 20, [10, 20, 90]), id=list("abc"))
+    write_layer(
+        project, "parcels.csv", box(lefts, 0, lefts + 20, np.array([10, 20, 90])), id=list("abc")
+    )
     assert rezone(project, *limits, PARCELS) == pytest.approx((0.25, 1))
 
 

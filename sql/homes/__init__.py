@@ -1,0 +1,1 @@
+"""The land and the evidence that a forecast of homes reads."""
