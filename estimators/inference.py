@@ -31,6 +31,14 @@ def student(
     return {"estimate": estimate, "std_error": std_error, **bounds, "p_value": p_value}
 
 
+def cluster_correction(clusters: int, rows: int, df_resid: int) -> float:
+    """What a clustered variance is multiplied by in a small sample: G/(G-1) * (N-1)/(N-K).
+
+    `df_resid` is N - K, where K leaves out the fixed effects that are nested in the clusters.
+    """
+    return clusters / max(clusters - 1, 1) * (rows - 1) / df_resid
+
+
 def wald_test(estimates: Floats, covariance: Floats, clusters: int) -> WaldTest:
     """Test that all the estimates are zero, under a clustered covariance.
 

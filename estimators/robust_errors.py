@@ -13,6 +13,7 @@ from scipy import optimize, sparse
 from scipy.spatial import KDTree
 
 from estimators.columns import Block, Codes, dummies
+from estimators.inference import cluster_correction
 from estimators.least_squares import Solution, least_squares
 from storage.common.arrays import Floats
 from storage.common.errors import IdentificationError
@@ -152,4 +153,4 @@ def _small_sample_factor(fit: Solution, cluster: Codes) -> float:
     rows, clusters = len(cluster), int(cluster.max()) + 1
     if clusters < 2:
         raise IdentificationError("standard errors need at least two clusters. Use smaller areas.")
-    return clusters / (clusters - 1) * (rows - 1) / (rows - fit.rank - 1)
+    return cluster_correction(clusters, rows, rows - fit.rank - 1)

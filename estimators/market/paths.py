@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from estimators import tidy
+from estimators.inference import cluster_correction
 from storage.common.arrays import Floats, Mask
 
 
@@ -19,7 +20,7 @@ def gaps(price: Floats, treated: Mask, reference: int) -> tuple[Floats, Floats]:
     change = price - price[..., [reference], :]
     (a, a_variance), (b, b_variance) = (_mean(change[..., side]) for side in (treated, ~treated))
     rows = periods * count
-    factor = count / (count - 1) * (rows - 1) / (rows - 2 * periods + 1)
+    factor = cluster_correction(count, rows, rows - 2 * periods + 1)
     return a - b, np.sqrt(factor * (a_variance + b_variance))
 
 

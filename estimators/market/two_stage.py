@@ -12,6 +12,7 @@ import pandas as pd
 
 from estimators import tidy
 from estimators.columns import codes, dummies
+from estimators.inference import cluster_correction
 from estimators.least_squares import least_squares
 from storage.common.arrays import Floats, Indices, Mask
 from storage.common.errors import IdentificationError
@@ -171,14 +172,14 @@ class _Errors:
             )
         )
         two_way, n = by_place + by_nest - by_cell, len(residuals)
-        factor = self.places / (self.places - 1) * (n - 1) / (n - columns - self.unnested)
+        factor = cluster_correction(self.places, n, n - columns - self.unnested)
         is_sound = np.linalg.eigvalsh(two_way)[0] > 0
         return [factor * by_place, factor * two_way] if is_sound else [factor * by_place]
 
     def by_period(self, weights: Floats, residuals: Floats) -> Floats:
         """The same, clustered by period."""
         scores, n = dummies(self.period, residuals).T @ weights, len(residuals)
-        factor = self.periods / max(self.periods - 1, 1) * (n - 1) / self.df_resid(len(scores.T))
+        factor = cluster_correction(self.periods, n, self.df_resid(len(scores.T)))
         return np.asarray(factor * scores.T @ scores)
 
 
