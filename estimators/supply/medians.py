@@ -1,11 +1,12 @@
 """Medians of durations: plain, weighted, and allowing for those that have not ended."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
+from scipy import stats
 
 from storage.common.arrays import Floats
 from storage.common.errors import InputError
@@ -14,7 +15,13 @@ _ROUNDING = 1e-9
 
 
 class Median(NamedTuple):
-    """Each is NaN where the data do not reach it."""
+    """A median with its confidence interval. Each part is NaN where the data do not reach it.
+
+    Attributes
+    ----------
+    estimate, ci_low, ci_high : float
+        The median, and the two ends of its interval.
+    """
 
     estimate: float
     ci_low: float = np.nan
@@ -23,10 +30,9 @@ class Median(NamedTuple):
 
 def median(values: Floats, level: float) -> Median:
     """With the interval between order statistics that holds for any distribution."""
-    ordered, n = np.sort(values), len(values)
-    outside = int((special.bdtr(np.arange(n), n, 0.5) <= (1 - level) / 2).sum())
-    bounds = (ordered[outside - 1], ordered[-outside]) if outside else ()
-    return Median(float(np.median(ordered)), *bounds)
+    # Less rounding, so that order statistics whose coverage is exactly `level` are accepted.
+    low, high = stats.quantile_test(values).confidence_interval(level - _ROUNDING)
+    return Median(float(np.median(values)), float(low), float(high))
 
 
 def weighted_median(values: Floats, weights: Floats) -> Median:
@@ -44,20 +50,47 @@ def survival(quarters: ArrayLike, ended: ArrayLike, level: float = 0.95) -> pd.D
         raise InputError("Give a list of durations, and for each, true or false for `ended`.")
     if not (np.isfinite(quarters) & (quarters >= 0)).all():
         raise InputError("A duration is missing or negative. Leave it out.")
-    times, ends = np.unique(quarters[ended.astype(bool)], return_counts=True)
-    at_risk = len(quarters) - np.searchsorted(np.sort(quarters), times).astype(float)
-    share = np.cumprod(1 - ends / at_risk)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        spread = np.sqrt(np.cumsum(ends / (at_risk * (at_risk - ends)))) / -np.log(share)
-    power = np.where(share > 0, np.exp(special.ndtri((1 + level) / 2) * spread), 1)
-    bounds = {"ci_low": share**power, "ci_high": np.where(share > 0, share ** (1 / power), np.nan)}
-    return pd.DataFrame({"quarters": times, "share_open": share, **bounds})
+    ended = ended.astype(bool)
+    if not ended.any():
+        return pd.DataFrame(columns=["quarters", "share_open", "ci_low", "ci_high"], dtype=float)
+    curve = stats.ecdf(stats.CensoredData.right_censored(quarters, ~ended)).sf
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The confidence interval is undefined", RuntimeWarning)
+        band = curve.confidence_interval(level, method="log-log")
+    rows = {
+        "quarters": curve.quantiles,
+        "share_open": curve.probabilities,
+        "ci_low": np.where(curve.probabilities > 0, band.low.probabilities, 0),
+        "ci_high": band.high.probabilities,
+    }
+    return pd.DataFrame(rows)[np.isin(curve.quantiles, quarters[ended])].reset_index(drop=True)
 
 
 def kaplan_meier_median(quarters: ArrayLike, ended: ArrayLike, level: float = 0.95) -> Median:
-    """The duration by which half have ended, where each that has not counts for as long as seen.
+    """Estimate the median time to finish, allowing for projects that are still open.
 
     The interval is Brookmeyer and Crowley's: the durations at which the curve's band holds a half.
+
+    Parameters
+    ----------
+    quarters : array
+        How long each project took, or has been open so far.
+    ended : array of bool
+        Whether each has finished.
+    level : float
+        The level of the confidence interval.
+
+    Returns
+    -------
+    Median
+
+    Examples
+    --------
+    The three finished projects alone have a median of 4 quarters:
+
+    >>> from lotline.supply import kaplan_meier_median
+    >>> kaplan_meier_median([2, 4, 6, 7, 9], [True, True, True, False, False]).estimate
+    6.0
     """
     if not 0 < level < 1:
         raise InputError(f"`level` is {level}. Give a number between 0 and 1, such as 0.95.")
