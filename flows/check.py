@@ -16,11 +16,26 @@ from storage.warehouse.publishing import throwaway
 
 
 def check(study: AnyPath) -> dict[str, list[str]]:
-    """Return the warnings on a study's data, by step; or raise `InputError` with all its problems.
+    """Find every problem in a study and its files, without touching its warehouse.
 
-    Sources are loaded and tables derived in a temporary warehouse, and each analysis reads its
-    data there. Nothing is estimated, so an analysis that builds on another is checked for its
-    settings alone.
+    Sources are loaded and tables derived in a temporary warehouse, and each analysis reads its data
+    there. Nothing is estimated, so an analysis that builds on another is checked for its settings
+    alone. `refresh` has an example.
+
+    Parameters
+    ----------
+    study : str or path
+        A study file, or a folder with a `study.toml`.
+
+    Returns
+    -------
+    dict
+        The warnings on the data, as a list for each step that has any.
+
+    Raises
+    ------
+    InputError
+        With all the problems that would stop a refresh.
     """
     file = StudyFile.read(study)
     plan = StudyPlan(file)

@@ -17,12 +17,55 @@ def refresh(
     report: bool = True,
     dask: str | None = None,
 ) -> Refresh:
-    """Bring a study's warehouse up to date.
+    """Bring a study's warehouse up to date with the study file and its data.
 
-    `direct` runs the steps with no Prefect server. `only` names the analyses, policies or sources
-    to refresh, with what they need. `force` reruns unchanged steps. `dask` is the address of a
-    Dask scheduler to solve the analyses on. Raises `RefreshError`, after publishing the rest, if
-    an analysis fails.
+    Only the steps whose settings or data have changed are run.
+
+    Parameters
+    ----------
+    study : str or path
+        A study file, or a folder with a `study.toml`.
+    direct : bool
+        Whether to run the steps with no Prefect server, which starts sooner.
+    only : str or list of str
+        The analyses, policies or sources to refresh, with all that they need. By default,
+        everything.
+    force : bool
+        Whether to rerun unchanged steps too.
+    report : bool
+        Whether to write `report.html` beside the warehouse.
+    dask : str, optional
+        The address of a Dask scheduler on which to solve the analyses.
+
+    Returns
+    -------
+    Refresh
+        What ran, with each verdict and forecast in words.
+
+    Raises
+    ------
+    InputError
+        If the study or a source is wrong. Nothing is published.
+    RefreshError
+        If an analysis fails. The others are published first.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, lotline
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> _ = (folder / "lots.csv").write_text("lot,homes\\na,2\\nb,4\\n")
+    >>> _ = (folder / "study.toml").write_text(
+    ...     'name = "town"\\nsources.lots = { kind = "table", path = "lots.csv" }'
+    ... )
+    >>> lotline.check(folder)
+    {}
+    >>> lotline.refresh(folder, direct=True, report=False).run_id
+    1
+    >>> with lotline.connect(folder) as warehouse:
+    ...     warehouse.sql("SELECT sum(homes) FROM source.lots").fetchone()
+    (6,)
+    >>> lotline.export(folder, "source.lots", folder / "copy.csv").name
+    'copy.csv'
     """
     if direct and dask:
         raise InputError("Dask is reached through Prefect. Drop either --direct or --dask.")

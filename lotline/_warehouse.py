@@ -15,15 +15,38 @@ if TYPE_CHECKING:
 
 
 def connect(study_or_warehouse: AnyPath) -> Connection:
-    """A read-only DuckDB connection, with the spatial extension loaded.
+    """Open a study's warehouse for reading, with DuckDB's spatial extension loaded.
 
-    It keeps the snapshot that it opened and never blocks a refresh. Connect again to see a new run.
+    The connection keeps the snapshot that it opened, and never blocks a refresh. Connect again to
+    see a new run. `refresh` has an example.
+
+    Parameters
+    ----------
+    study_or_warehouse : str or path
+        A study file, its folder, or its `.duckdb` file.
+
+    Returns
+    -------
+    duckdb.DuckDBPyConnection
     """
     return open_published(warehouse_of(study_or_warehouse))
 
 
 def result(study_or_warehouse: AnyPath, analysis: str) -> "Result":
-    """An analysis's published finding, estimates, checks, warnings and figures."""
+    """Read one analysis's published results. In a notebook they show as in the report.
+
+    Parameters
+    ----------
+    study_or_warehouse : str or path
+        A study file, its folder, or its `.duckdb` file.
+    analysis : str
+        The analysis's name in the study file.
+
+    Returns
+    -------
+    Result
+        Its finding, estimates, checks, warnings and figures.
+    """
     from reports.outputs.notebook import result_of
 
     with published(warehouse_of(study_or_warehouse), spatial=True) as db:
@@ -33,9 +56,21 @@ def result(study_or_warehouse: AnyPath, analysis: str) -> "Result":
 def report(
     study_or_warehouse: AnyPath, output: AnyPath | None = None, *, exhibits: AnyPath | None = None
 ) -> Path:
-    """Write the report of the published results; by default `report.html` beside the warehouse.
+    """Write the HTML report of a study's published results.
 
-    `exhibits` names a folder that also gets each figure as SVG, and each table as CSV and LaTeX.
+    Parameters
+    ----------
+    study_or_warehouse : str or path
+        A study file, its folder, or its `.duckdb` file.
+    output : str or path, optional
+        The file to write. By default it is `report.html` beside the warehouse.
+    exhibits : str or path, optional
+        A folder that also gets each figure as SVG, and each table as CSV and LaTeX.
+
+    Returns
+    -------
+    pathlib.Path
+        The report.
     """
     from reports.outputs.exhibits import Exhibits
     from reports.outputs.page import write_report
@@ -59,8 +94,23 @@ def export(
 ) -> Path:
     """Write a table, a view or a query's result to a file, replacing any earlier export.
 
-    The extension chooses the format: .csv, .xlsx, .parquet, .geoparquet or .gpkg. Shapes are in
-    the study's working CRS, unless `crs` names another.
+    `refresh` has an example.
+
+    Parameters
+    ----------
+    study_or_warehouse : str or path
+        A study file, its folder, or its `.duckdb` file.
+    table : str
+        The name of a table or a view, or a SQL query.
+    file : str or path
+        Its extension chooses the format: .csv, .xlsx, .parquet, .geoparquet or .gpkg.
+    crs : str, optional
+        The coordinate system of any shapes. By default it is the study's working one.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
     """
     from storage import exporting
 
@@ -72,8 +122,20 @@ def export(
 
 
 def prune(study_or_warehouse: AnyPath, *, keep: int) -> pruning.Pruned:
-    """Remove all but the last `keep` runs, and shrink the file.
+    """Remove all but the latest runs from a warehouse, and shrink its file.
 
-    Results that still stood in a kept run stay too, with the records of what gave them.
+    Results that were still current in a kept run stay too, with the records of what gave them.
+
+    Parameters
+    ----------
+    study_or_warehouse : str or path
+        A study file, its folder, or its `.duckdb` file.
+    keep : int
+        How many runs to keep.
+
+    Returns
+    -------
+    Pruned
+        What was removed.
     """
     return pruning.prune(warehouse_of(study_or_warehouse), keep)

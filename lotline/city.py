@@ -1,10 +1,7 @@
 """A city with density limits, on arrays of your own.
 
-city = City.of(residents=..., jobs=..., land_km2=..., residential_price=..., minutes=...)
-model = invert(city)
-upzoned = model.scenario(limit=1.5 * model.fundamentals.limit)
-faster = model.scenario(network=city.network.scaled(0.8), open=True)
-model.summary(upzoned)["welfare"] / model.baseline.welfare
+Build a `City` with `City.of`, fit the model with `invert`, and ask what a change would do with
+`Model.scenario`. `invert` has an example.
 """
 
 from models.city.city import City, Network

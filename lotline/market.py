@@ -1,8 +1,7 @@
 """Difference-in-differences in a housing market's equilibrium, on arrays of your own.
 
->>> market = Market.of(price, quantity, subsidy, outside, nest)
->>> fit = fit_market(market)
->>> fit.decomposition.terms.contamination_share
+Build a `Market` with `Market.of`. Then `fit_market` estimates its demand and supply, or `decompose`
+takes them as given, and either splits a subsidy's effect into its parts.
 """
 
 from estimators.market.fit import Bootstrap, MarketFit, bootstrap, fit_market

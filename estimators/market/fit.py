@@ -61,13 +61,32 @@ class DemandFit:
 
 @dataclass(frozen=True)
 class MarketFit:
+    """A market's estimated demand and supply, and what they imply for the subsidy's effect.
+
+    Attributes
+    ----------
+    market : Market
+        The data.
+    given
+        The parameters that were given rather than estimated.
+    demand, reduced_form
+        The regressions behind the estimates.
+    alpha, sigma : float
+        Buyers' response to price, and the nesting parameter.
+    decomposition : Decomposition or None
+        The subsidy's effect and its parts, if the estimates are usable.
+    why_not : str or None
+        Why there is no decomposition, if there is none.
+    growth
+        How prices would have moved together without the subsidy.
+    """
+
     market: Market
     given: Given
     demand: DemandFit
     reduced_form: PanelFit | None
     decomposition: Decomposition | None = None
     why_not: str | None = None
-    """Why there is no decomposition, if there is none."""
     growth: Growth | None = None
 
     @property
@@ -81,10 +100,18 @@ class MarketFit:
 
 @dataclass(frozen=True)
 class Bootstrap:
+    """The results of `bootstrap`. Call `interval` for percentile intervals.
+
+    Attributes
+    ----------
+    draws : DataFrame
+        A row for each draw that has a decomposition, with the parameters and the terms.
+    failures : dict
+        The number of other draws, by reason.
+    """
+
     draws: pd.DataFrame
-    """A row for each draw that has a decomposition, with the parameters and the terms."""
     failures: Mapping[str, int]
-    """The number of other draws, by reason."""
 
     def interval(self, level: float = 0.95) -> pd.DataFrame:
         """Percentile intervals, with a row for each term."""
@@ -102,11 +129,25 @@ def fit_market(
     did: float | None = None,
     growth: GrowthRule = "estimated",
 ) -> MarketFit:
-    """Estimate whichever parameters are not given, and decompose the DiD if they are usable.
+    """Estimate a market's demand and supply, and split a subsidy's effect into its parts.
 
-    `land` is each neighborhood's area, which enters only the instruments. `growth` says how prices
-    would have moved together without the subsidy: by one rate ("proportional"), by one sum
-    ("additive"), or by the mix of the two that each period shows within the sides ("estimated").
+    Parameters
+    ----------
+    market : Market
+        Prices and sales by period and neighborhood.
+    land : array or float
+        Each neighborhood's area, which enters only the instruments.
+    alpha, sigma, eta : float, optional
+        Parameters to take as given. The others are estimated.
+    did : float, optional
+        A difference-in-differences for `eta` to match, in place of the estimated one.
+    growth : {"estimated", "proportional", "additive"}
+        How prices would have moved together without the subsidy: by one rate, by one sum, or by the
+        mix of the two that each period shows within the sides.
+
+    Returns
+    -------
+    MarketFit
     """
     given, area = Given(alpha, sigma, eta, did), floats("land", land, market.nest.shape)
     if not (np.isfinite(area) & (area > 0)).all():
@@ -124,9 +165,23 @@ def fit_market(
 
 
 def bootstrap(fit: MarketFit, draws: int = 199, seed: int = 0) -> Bootstrap:
-    """Re-estimate on neighborhoods and periods drawn with replacement, and decompose again.
+    """Measure a fit's uncertainty, by drawing neighborhoods and periods with replacement.
 
-    What is decomposed is always the observed market: one with a neighborhood twice is another city.
+    Each draw gives new parameters, with which the observed market is decomposed again. The drawn
+    market is not, since one with a neighborhood twice would be another city.
+
+    Parameters
+    ----------
+    fit : MarketFit
+        The result of `fit_market`.
+    draws : int
+        How many draws to make.
+    seed : int
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    Bootstrap
     """
     if fit.decomposition is None:
         raise InputError(f"There is no decomposition to bootstrap. {fit.why_not}")

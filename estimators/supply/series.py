@@ -16,6 +16,18 @@ FEWEST_QUARTERS = 40
 
 @dataclass(frozen=True)
 class FittedProcess(Process):
+    """A `Process` that `fit_process` estimated.
+
+    Attributes
+    ----------
+    rho, sigma : float
+        Its persistence, and the standard deviation of its shocks.
+    rho_std_error : float
+        The standard error of `rho`.
+    n_obs : int
+        The number of quarters behind the estimate.
+    """
+
     rho_std_error: float
     n_obs: int
 
@@ -28,7 +40,19 @@ def hamilton_cycle(series: Floats) -> Floats:
 
 
 def fit_process(levels: ArrayLike) -> FittedProcess:
-    """The AR(1), by least squares, of the Hamilton cycle in the log of a quarterly real series."""
+    """Fit a first-order autoregression to the cycle in a price or a wage.
+
+    The cycle is what Hamilton's filter leaves of the series' log, and the fit is by least squares.
+
+    Parameters
+    ----------
+    levels : array
+        A quarterly series, net of inflation.
+
+    Returns
+    -------
+    FittedProcess
+    """
     levels = np.asarray(levels, float)
     if levels.ndim != 1 or not (np.isfinite(levels) & (levels > 0)).all():
         raise InputError("The series must be positive in every quarter. Fill or cut off its gaps.")

@@ -43,7 +43,28 @@ def write_demo(
 
 
 def simulated_study(folder: AnyPath, *chapters: str, seed: int = 0) -> Path:
-    """Write the demo's simulated city, or some chapters such as "permits". Returns its study."""
+    """Write the demo's simulated city as ordinary files, with a study file that reads them.
+
+    Parameters
+    ----------
+    folder : str or path
+        Where to write them.
+    *chapters : str
+        The parts of the demo to write, such as "permits". By default, all of them.
+    seed : int
+        The same seed gives the same data.
+
+    Returns
+    -------
+    pathlib.Path
+        The study file, ready for `refresh`.
+
+    Examples
+    --------
+    >>> import tempfile, lotline
+    >>> lotline.simulated_study(tempfile.mkdtemp(), "permits").name
+    'study.toml'
+    """
     for name in chapters:
         if name not in (known := _chapter_names()):
             raise InputError(f"The demo has no chapter '{name}'. {suggest(name, known)}")

@@ -23,18 +23,30 @@ class Kernels:
 
 @dataclass(frozen=True)
 class Network:
-    """One-way trips. Rows are homes, and columns are workplaces."""
+    """The one-way trips between a city's places. Rows are homes, and columns are workplaces.
+
+    Derive a scenario's network from the city's own, by `scaled`, `at_speed` or `with_minutes`.
+
+    Attributes
+    ----------
+    ids : tuple of str
+        The places.
+    minutes, km : array
+        The time and, if it is known, the distance of each trip.
+    time_factor : float
+        What `minutes` is multiplied by, which spares a faster city a matrix of its own.
+    """
 
     ids: tuple[str, ...]
     minutes: Floats
     km: Floats | None = None
     time_factor: float = 1.0
-    """Multiplies `minutes`, which spares a faster city a matrix of its own."""
 
     @classmethod
     def of(
         cls, minutes: ArrayLike, km: ArrayLike | None = None, ids: Sequence[object] | None = None
     ) -> Self:
+        """Check a square matrix of `minutes`, with any `km` and `ids`, and make a network of it."""
         times = floats("minutes", minutes, copy=False)
         if times.ndim != 2 or not times.size:
             raise InputError("`minutes` must be a square matrix, with a row for each home.")
@@ -45,13 +57,16 @@ class Network:
         return cls(names, _pairs("minutes", times, names), distances)
 
     def with_minutes(self, minutes: ArrayLike) -> Self:
+        """The same places and distances, with other travel times."""
         return replace(self, minutes=_pairs("minutes", minutes, self.ids), time_factor=1.0)
 
     def scaled(self, time_factor: float) -> Self:
+        """The network with every travel time multiplied by `time_factor`."""
         require("time_factor", time_factor, "(0, inf)")
         return replace(self, time_factor=self.time_factor * time_factor)
 
     def at_speed(self, speed_kmh: float) -> Self:
+        """The network in which every trip covers its distance at `speed_kmh`."""
         require("speed_kmh", speed_kmh, "(0, inf)")
         if self.km is None:
             raise InputError("`speed_kmh` needs the distances between places. Give `km`.")
@@ -71,7 +86,18 @@ class Network:
 
 @dataclass(frozen=True)
 class City:
-    """Build one with `City.of`. NaN is a price or a wage that nobody pays."""
+    """A city as it is observed. Build one with `City.of`, which checks the data.
+
+    Attributes
+    ----------
+    residents, jobs, land_km2 : array
+        Each place's employed residents, jobs and land.
+    residential_price, commercial_price, wage : array
+        Each place's prices of floorspace and its wage. They are NaN where nobody pays them, and
+        `wage` is None if wages are to be inferred.
+    network : Network
+        The trips between places.
+    """
 
     residents: Floats
     jobs: Floats
@@ -95,7 +121,29 @@ class City:
         km: ArrayLike | None = None,
         ids: Sequence[object] | None = None,
     ) -> Self:
-        """Check the data, and scale residents to total jobs."""
+        """Check a city's data, and scale its residents to its total of jobs.
+
+        Parameters
+        ----------
+        residents, jobs, land_km2 : array
+            Each place's employed residents, jobs and land.
+        residential_price : array
+            The price of a unit of housing floorspace.
+        minutes : array of shape (places, places)
+            One-way times, with a row for each home and a column for each workplace.
+        commercial_price : array, optional
+            In the same unit. By default one price serves both uses.
+        wage : array, optional
+            The wage at each workplace. By default it is inferred from where people work.
+        km : array of shape (places, places), optional
+            The distances.
+        ids : sequence, optional
+            The places' names, for messages. By default they count from 0.
+
+        Returns
+        -------
+        City
+        """
         network = Network.of(minutes, km, ids)
         places = PlaceIds(network.ids)
         NR, NW = places.count("residents", residents), places.count("jobs", jobs)
@@ -131,7 +179,7 @@ def _pairs(name: str, given: ArrayLike, ids: tuple[str, ...]) -> Floats:
         if (name, problem) == ("minutes", "missing"):
             remedy = "Give every pair, or complete them with `travel_times`"
         raise InputError(
-            f"`{name}` is {problem} for {wrong.sum():,} pair(s) of home and work, such as "
-            f"{listing(f'{ids[i]} to {ids[j]}' for i, j in first)}. {remedy}."
+            f"`{name}` is {problem} for {wrong.sum():,} pair{'s' * int(wrong.sum() > 1)} of home "
+            f"and work, such as {listing(f'{ids[i]} to {ids[j]}' for i, j in first)}. {remedy}."
         )
     return matrix

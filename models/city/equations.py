@@ -11,26 +11,36 @@ from storage.common.arrays import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
-    """Table 9, but for `alpha`: the table prints floorspace's share in its place."""
+    """The city model's parameters.
+
+    The defaults are table 9 of Delventhal, Kwon and Parkhomenko (2020), except for `alpha`, where
+    the table prints floorspace's share by mistake.
+
+    Parameters
+    ----------
+    gamma, alpha, eta : float
+        Housing's share of spending, labor's share of output, and land's share of the cost of
+        floorspace.
+    epsilon : float
+        The shape of the taste shocks. The higher it is, the more readily workers move.
+    kappa : float
+        The utility lost for each minute of a one-way commute.
+    rho, delta : float
+        How fast the spillovers to amenity and to productivity fade, per minute.
+    chi, lambda_ : float
+        The elasticities of amenity to the density of residents nearby, and of productivity to the
+        density of jobs.
+    """
 
     gamma: float = 0.25
-    """Housing's share of spending."""
     alpha: float = 0.8
-    """Labor's share of output."""
     eta: float = 0.25
-    """Land's share of the cost of floorspace."""
     epsilon: float = 6.6491
-    """The shape of the taste shocks; the higher, the more readily workers move."""
     kappa: float = 0.0105
-    """Utility lost for each minute of a one-way commute."""
     rho: float = 0.7595
-    """Decay per minute of amenity spillovers."""
     delta: float = 0.3617
-    """Decay per minute of productivity spillovers."""
     chi: float = 0.0
-    """Elasticity of amenity to the density of residents nearby."""
     lambda_: float = 0.0
-    """Elasticity of productivity to the density of jobs nearby."""
 
     def __post_init__(self) -> None:
         for name in ("gamma", "alpha"):

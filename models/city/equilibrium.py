@@ -30,22 +30,40 @@ _SETTLED = 1e-3
 
 @dataclass(frozen=True, kw_only=True)
 class Fundamentals:
-    """All that the equilibrium takes as given. NaN is allowed where a value plays no part."""
+    """All that an equilibrium takes as given. NaN is allowed where a value plays no part.
+
+    Parameters
+    ----------
+    amenity, work_amenity : array
+        Each place's appeal as a home (x) and as a workplace (E); zero where nobody lives or works.
+    productivity : array
+        Its firms' productivity before spillovers (a).
+    wedge : array
+        Its commercial price over its residential one (xi).
+    limit : array
+        The floorspace that building approaches as its price grows.
+    land_km2 : array
+        Its land.
+    phi : float
+        How much floorspace developers would supply with no limit, per unit of land.
+    phi_ratio : array or float
+        Each place's own phi over the city's.
+    population : float
+        The number of workers.
+    network : Network
+        The trips between places.
+    parameters : Parameters
+        The model's parameters.
+    """
 
     amenity: Floats
-    """x; zero where nobody lives."""
     work_amenity: Floats
-    """E; zero where nobody works."""
     productivity: Floats
-    """a"""
     wedge: Floats
-    """xi, the commercial price over the residential one."""
     limit: Floats
-    """The floorspace that building approaches as its price grows."""
     land_km2: Floats
     phi: float
     phi_ratio: Floats | float = 1.0
-    """A place's own phi over the city's."""
     population: float
     network: Network
     parameters: Parameters
@@ -80,10 +98,26 @@ def solve(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Equilibrium:
-    """A closed city's equilibrium; or, given the `welfare` to be had elsewhere, an open one's.
+    """Find the prices at which every market for floorspace clears.
 
-    Without spillovers it is unique, and `start` affects only the time taken. With them, it is
-    the one to which the city adjusts from `start`.
+    Parameters
+    ----------
+    fundamentals : Fundamentals
+        What the equilibrium takes as given.
+    welfare : float, optional
+        The welfare to be had elsewhere. If it is given the city is open, and its population
+        adjusts.
+    start : Equilibrium, optional
+        Without spillovers the equilibrium is unique, and this affects only the time taken. With
+        them, the result is the equilibrium to which the city adjusts from here.
+    tolerance : float
+        The largest gap between demand and supply, in logs.
+    max_iterations : int
+        The steps after which `ConvergenceError` is raised.
+
+    Returns
+    -------
+    Equilibrium
     """
     require("tolerance", tolerance, "(0, 1)")
     if welfare is not None:

@@ -16,13 +16,24 @@ _BALANCE = 1e-12
 
 @dataclass(frozen=True)
 class Flows:
-    """Predicted commuters, kept as their factors, so that only the pairs asked for are formed."""
+    """The predicted commuters between places. Read them with `between` or `matrix`.
+
+    They are kept as factors, so that only the pairs that you ask for are formed.
+
+    Attributes
+    ----------
+    home, work : array
+        The factor of each home, and of each workplace.
+    network : Network
+        The trips between places.
+    decay : float
+        How fast commuting falls per minute, which is epsilon * kappa.
+    """
 
     home: Floats
     work: Floats
     network: Network
     decay: float
-    """epsilon * kappa"""
 
     def minutes(self, homes: ArrayLike, workplaces: ArrayLike) -> Floats:
         return np.asarray(

@@ -20,11 +20,24 @@ from storage.common.errors import InputError
 
 @dataclass(frozen=True)
 class Model:
+    """A city model that is fitted to its data, as `invert` returns it.
+
+    Attributes
+    ----------
+    fundamentals : Fundamentals
+        Each place's amenity, productivity and limit.
+    baseline : Equilibrium
+        The city as it is observed.
+    iterations : int
+        The steps that fitting took.
+    residual : float
+        The largest gap in logs between a place's jobs and the commuters who arrive there.
+    """
+
     fundamentals: Fundamentals
     baseline: Equilibrium
     iterations: int
     residual: float
-    """The largest gap in logs between a place's jobs and the commuters who arrive there."""
 
     def scenario(
         self,
@@ -37,7 +50,23 @@ class Model:
         tolerance: float = TOLERANCE,
         max_iterations: int = MAX_ITERATIONS,
     ) -> Equilibrium:
-        """The city under other fundamentals or travel times. An open one keeps its welfare."""
+        """Solve the city again under other fundamentals or travel times.
+
+        Parameters
+        ----------
+        limit, productivity, amenity : array, optional
+            New values for each place. Derive them from those in `fundamentals`.
+        network : Network, optional
+            Other travel times.
+        open : bool
+            Whether people move in or out until welfare is as in the baseline.
+        tolerance, max_iterations
+            As in `solve`.
+
+        Returns
+        -------
+        Equilibrium
+        """
         given = self.fundamentals
         places = PlaceIds(given.network.ids)
         if limit is not None:
@@ -119,10 +148,45 @@ def invert(
     supply_elasticity: ArrayLike | None = None,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Model:
-    """Equations 19 to 23. Amenities, and inferred wages, have a geometric mean of one.
+    """Fit the model, so that the observed city is an exact equilibrium.
 
-    The least restricted place uses the share `utilisation` of its limit. That sets how tight all
-    the others are, unless their mean `supply_elasticity` is given.
+    Amenities, and inferred wages, have a geometric mean of one (equations 19 to 23 of the paper).
+
+    Parameters
+    ----------
+    city : City
+        The city as it is observed.
+    parameters : Parameters, optional
+        By default, the paper's.
+    utilisation : float
+        The share of its limit that the least restricted place uses. It sets how tight all the
+        limits are, unless `supply_elasticity` is given.
+    supply_elasticity : float or array, optional
+        The elasticity of floorspace to its price: the mean over residents and jobs, or each place's
+        own.
+    max_iterations : int
+        The steps after which `ConvergenceError` is raised.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    Raise the limit of the dearer of two invented places by half:
+
+    >>> from lotline.city import City, invert
+    >>> city = City.of(
+    ...     residents=[400, 600],
+    ...     jobs=[800, 200],
+    ...     land_km2=[1, 5],
+    ...     residential_price=[30, 20],
+    ...     minutes=[[5, 20], [20, 10]],
+    ... )
+    >>> model = invert(city, supply_elasticity=[0.3, 0.8])
+    >>> upzoned = model.scenario(limit=model.fundamentals.limit * [1.5, 1])
+    >>> bool(upzoned.welfare > model.baseline.welfare)
+    True
     """
     p, in_use = parameters or Parameters(), city.residents + city.jobs > 0
     tightness = Tightness.of(p, PlaceIds(city.network.ids), in_use, utilisation, supply_elasticity)

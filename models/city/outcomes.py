@@ -38,7 +38,33 @@ class Allocation:
 
 @dataclass(frozen=True, kw_only=True)
 class Equilibrium:
-    """A place with neither residents nor jobs has no market, and keeps its starting prices."""
+    """A city in equilibrium, with a value for each place.
+
+    A place with neither residents nor jobs has no market, and keeps its starting prices.
+
+    Attributes
+    ----------
+    residents, jobs, wage : array
+        Employed residents, jobs, and the wage at the workplace.
+    residential_price, commercial_price : array
+        The prices of floorspace.
+    residential_floorspace, commercial_floorspace, floorspace : array
+        The floorspace of each use, and of both.
+    productivity : array
+        Firms' productivity, with spillovers.
+    commute_minutes, commute_km : array
+        The mean one-way commute of each place's residents.
+    flows : Flows
+        The commuters between places.
+    welfare : float
+        Workers' expected utility. Only its ratios mean anything.
+    iterations : int
+        The solver's steps.
+    residual : float
+        The largest gap in logs, in any market for floorspace, any spillover, or welfare.
+    is_stable : bool or None
+        Whether a small disturbance dies away; None if that could not be settled.
+    """
 
     residents: Floats
     jobs: Floats
@@ -48,16 +74,12 @@ class Equilibrium:
     residential_floorspace: Floats
     commercial_floorspace: Floats
     productivity: Floats
-    """A, spillovers included."""
     commute_minutes: Floats
-    """The mean for each place's residents, one way."""
     commute_km: Floats | None
     welfare: float
     iterations: int
     residual: float
-    """The largest gap in logs, in any market for floorspace, any spillover, or welfare."""
     is_stable: bool | None
-    """Whether a small disturbance dies away; None if that was not settled."""
     _flows: Flows | None = field(default=None, repr=False)
 
     @property

@@ -19,17 +19,25 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, kw_only=True)
 class Line:
-    """It runs both ways. Every distance is a straight line."""
+    """A new transit line, which runs both ways. Every distance is a straight line.
+
+    Parameters
+    ----------
+    stations_km : array of shape (stations, 2)
+        An x and a y for each station, in order along the line.
+    speed_kmh : float
+        The speed from station to station, stops included.
+    wait_minutes : float
+        The wait, which is paid once on each trip.
+    access_kmh, egress_kmh : float
+        The speeds from home to a station, and from a station to work. Each is a walk by default.
+    """
 
     stations_km: ArrayLike
-    """An x and a y for each station, in order along the line."""
     speed_kmh: float
-    """From station to station, stops included."""
     wait_minutes: float
     access_kmh: float = WALKING_KMH
-    """From home to a station."""
     egress_kmh: float = WALKING_KMH
-    """From a station to work."""
 
     def __post_init__(self) -> None:
         for name in ("speed_kmh", "access_kmh", "egress_kmh"):

@@ -17,7 +17,23 @@ from storage.common.errors import InputError, listing
 
 @dataclass(frozen=True, kw_only=True)
 class Cleaning:
-    """Every rule but `mirror` needs the areas' centres and land, and is skipped without them."""
+    """The rules by which `travel_times` cleans and completes reported trips.
+
+    Every rule but `mirror` needs the areas' centres and land, and is skipped without them.
+
+    Parameters
+    ----------
+    min_speed_kmh, max_speed_kmh : float or None
+        Reports outside these straight-line speeds are dropped.
+    mirror : bool
+        Whether a missing return trip takes the time of the outward one.
+    link_isolated : bool
+        Whether an isolated area is linked to its neighbours at the mean speed.
+    within_area : bool
+        Whether time is added for the way to and from the areas' centres.
+    mean_speed_kmh : float, optional
+        By default, the mean over the commuters whose reports are kept.
+    """
 
     min_speed_kmh: float | None = 8.0
     max_speed_kmh: float | None = 112.7
@@ -25,7 +41,6 @@ class Cleaning:
     link_isolated: bool = True
     within_area: bool = True
     mean_speed_kmh: float | None = None
-    """By default the mean over the commuters whose reports are kept."""
 
     def __post_init__(self) -> None:
         slowest = self.min_speed_kmh or 0
@@ -38,21 +53,35 @@ class Cleaning:
 
 @dataclass(frozen=True, kw_only=True)
 class TravelTimes:
+    """The times between all pairs of areas, and an account of how they were completed.
+
+    Attributes
+    ----------
+    minutes : array
+        The time from each row to each column; infinite where no path leads.
+    mean_speed_kmh : float or None
+        The speed that was used to fill gaps.
+    too_slow, too_fast : float
+        The commuters whose reports were dropped.
+    reported_links, mirrored_links, added_links : int
+        The direct links of each kind.
+    isolated, cut_off : array of bool
+        The areas that reports alone did not join to the main network, and those that are still not
+        joined to it.
+    no_own_time : array of bool
+        The areas whose own trips take no time, as nothing says how long they take.
+    """
+
     minutes: Floats
-    """From each row to each column; infinite where no path leads."""
     mean_speed_kmh: float | None
     too_slow: float
     too_fast: float
-    """With `too_slow`, the commuters whose reports were dropped."""
     reported_links: int
     mirrored_links: int
     added_links: int
     isolated: Mask
-    """The areas that reports alone did not join to the main network."""
     cut_off: Mask
-    """Those that are still not joined to it."""
     no_own_time: Mask
-    """The areas whose own trips take no time, as nothing says how long they take."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +111,32 @@ def travel_times(
     land_km2: ArrayLike | None = None,
     cleaning: Cleaning | None = None,
 ) -> TravelTimes:
-    """From reports of `minutes` by `workers`. Origins and destinations count areas from 0."""
+    """Complete a matrix of travel times from reported trips, by shortest paths.
+
+    Parameters
+    ----------
+    origin, destination : array of int
+        The two ends of each report. Areas count from 0.
+    minutes, workers : array
+        The one-way time of each report, and the number of people who gave it.
+    areas : int
+        How many areas there are.
+    centres_km, land_km2 : array, optional
+        Each area's centre and land, which most of the cleaning rules need.
+    cleaning : Cleaning, optional
+        The rules.
+
+    Returns
+    -------
+    TravelTimes
+
+    Examples
+    --------
+    >>> from lotline.city import travel_times
+    >>> found = travel_times([0, 1], [1, 2], [10, 15], areas=3)
+    >>> float(found.minutes[2, 0])
+    25.0
+    """
     rules, reports = cleaning or Cleaning(), _checked(origin, destination, minutes, workers, areas)
     is_own = reports.origin == reports.destination
     own, reports = reports.only(is_own).means(areas), reports.only(~is_own)
@@ -127,7 +181,23 @@ def travel_times(
 def straight_line_times(
     centres_km: ArrayLike, land_km2: ArrayLike, speed_kmh: float, *, within_area: bool = True
 ) -> TravelTimes:
-    """With no reports: every trip goes straight from centre to centre, at one speed."""
+    """Assume travel times where none are reported: every trip goes straight, at one speed.
+
+    Parameters
+    ----------
+    centres_km : array of shape (areas, 2)
+        An x and a y for each area.
+    land_km2 : array
+        Each area's land.
+    speed_kmh : float
+        The speed from centre to centre.
+    within_area : bool
+        Whether time is added for the way to and from the centres.
+
+    Returns
+    -------
+    TravelTimes
+    """
     require("speed_kmh", speed_kmh, "(0, inf)")
     size = np.size(land_km2)
     if (ground := _Ground.of(centres_km, land_km2, size)) is None:

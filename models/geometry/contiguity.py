@@ -11,9 +11,21 @@ from storage.common.errors import InputError
 
 
 def contiguity(shapes: ArrayLike, *, corners: bool = False, gap: float = 0.0) -> Indices:
-    """Pairs of positions of polygons that share an edge, or with `corners` any point.
+    """Find the pairs of polygons that are neighbours.
 
-    Polygons up to `gap` apart, in the unit of their coordinates, count as touching.
+    Parameters
+    ----------
+    shapes : array of Shapely polygons
+        The areas.
+    corners : bool
+        Whether a shared point is enough. By default neighbours must share an edge.
+    gap : float
+        Polygons up to this far apart, in the unit of their coordinates, count as touching.
+
+    Returns
+    -------
+    array of shape (pairs, 2)
+        The positions of each pair.
     """
     polygons = np.asarray(shapes, dtype=object)
     if polygons.ndim != 1 or not shapely.is_geometry(polygons).all() or not 0 <= gap < np.inf:

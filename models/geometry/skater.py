@@ -25,10 +25,21 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Regions:
+    """The contiguous regions that `skater` found.
+
+    Attributes
+    ----------
+    labels : array of int
+        Each area's region, from 0 in order of first appearance. It is -1 on an island that is
+        lighter than the floor.
+    within : float
+        The sum of squares of the values about their regions' means.
+    count : int
+        The number of regions.
+    """
+
     labels: Indices
-    """From 0, in order of first appearance; -1 on an island that is lighter than the floor."""
     within: float
-    """The sum of squares of the values about their regions' means."""
 
     @property
     def count(self) -> int:
@@ -43,10 +54,30 @@ def skater(
     weights: ArrayLike = 1.0,
     floor: float = 0.0,
 ) -> Regions:
-    """Aim for `count` contiguous regions, in each of which `weights` sum to at least `floor`.
+    """Group areas into contiguous regions of similar values, by the SKATER algorithm.
 
-    `values` has a number or a row for each area, and `edges` a row for each pair of neighbours.
-    The floor may leave fewer regions than `count`, and islands may force more.
+    Parameters
+    ----------
+    values : array
+        A number, or a row of numbers, for each area.
+    edges : array of shape (pairs, 2)
+        The pairs of neighbours, as `contiguity` gives them.
+    count : int
+        The number of regions to aim for. The floor may leave fewer, and islands may force more.
+    weights : array or float
+        Each area's size, such as its number of sales.
+    floor : float
+        The least total weight of a region.
+
+    Returns
+    -------
+    Regions
+
+    Examples
+    --------
+    >>> from lotline.market import skater
+    >>> skater([1, 2, 9, 10], [[0, 1], [1, 2], [2, 3]], 2).labels.tolist()
+    [0, 0, 1, 1]
     """
     x = _checked_values(values)
     w = floats("weights", weights, (len(x),))
@@ -76,7 +107,20 @@ def skater(
 
 
 def nests(values: ArrayLike, count: int) -> Indices:
-    """The same clustering with no regard to contiguity, numbered by the first value, upwards."""
+    """Group areas of similar values, whether or not they are neighbours.
+
+    Parameters
+    ----------
+    values : array
+        A number, or a row of numbers, for each area.
+    count : int
+        The number of groups.
+
+    Returns
+    -------
+    array of int
+        Each area's group. Groups are numbered upwards by their first value.
+    """
     x = _checked_values(values)
     if x.shape[1] == 1:  # the spanning tree of points on a line joins each to the next
         line = np.argsort(x[:, 0], kind="stable")

@@ -17,36 +17,55 @@ MOST_ZONES = 400
 
 @dataclass(frozen=True, kw_only=True)
 class BaseYear:
-    """Arrays with a row for each zone, and columns in the order of the sets."""
+    """A region as it is observed. Each array has a row for each zone.
+
+    Columns are in the order of the model's `Sets`.
+
+    Parameters
+    ----------
+    zones : sequence of str
+        The zones' names.
+    households : array
+        Households by type.
+    dwellings : array
+        Dwellings by type of housing. Only each zone's proportions matter.
+    jobs : array
+        Jobs by industry, without builders. They are scaled to one for each household.
+    wage : array
+        Hourly wages by skill.
+    floorspace : array
+        Square metres by building type.
+    vacant_land : array
+        Square metres that could be built on.
+    minutes, km : array
+        The one-way trip from each zone to each.
+    rent : array, optional
+        Yearly rent per square metre, by building type. Where it is NaN, it follows from spending.
+    vacancy, far : array, optional
+        Vacancy rates and floor-area ratios by building type, if they differ among zones.
+    other_land : array, optional
+        Square metres in each further use, such as parks, that counts in the mix.
+    allowed : array of bool, optional
+        The building types that zoning allows; by default all.
+    commutes : array, optional
+        Workers from each zone to each. They are scaled to match households and jobs.
+    """
 
     zones: Sequence[str]
     households: Floats
-    """By household type."""
     dwellings: Floats
-    """Over `Sets.homes`. Only each zone's proportions matter."""
     jobs: Floats
-    """Over `Sets.employers`. They are scaled to one for each household."""
     wage: Floats
-    """Per hour, by skill."""
     floorspace: Floats
-    """Square metres, by building type."""
     vacant_land: Floats
-    """Square metres that could be built on."""
     minutes: Floats
-    """One way, from each zone to each."""
     km: Floats
     rent: Floats | None = None
-    """Per square metre and year, by building type. Where NaN, it follows from spending."""
     vacancy: Floats | None = None
-    """By building type. Where NaN, it is the parameter of that name."""
     far: Floats | None = None
-    """By building type, if floor-area ratios differ among zones."""
     other_land: Floats | None = None
-    """Square metres in each further use, such as parks, that counts in the mix."""
     allowed: Mask | None = None
-    """The building types that zoning allows; by default all."""
     commutes: Floats | None = None
-    """Workers from each zone to each. They are scaled to match households and jobs."""
 
     def checked(self, sets: Sets) -> Self:
         """A copy made of arrays, once they are found to fit the sets and each other."""

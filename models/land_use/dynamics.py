@@ -26,59 +26,89 @@ _LEAST_LEFT = 0.05
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """What changes, by surprise, once the base year's markets have cleared."""
+    """What changes, by surprise, once the base year's markets have cleared.
+
+    Parameters
+    ----------
+    allowed : array of bool, optional
+        What may be built, by zone and building type.
+    minutes : array, optional
+        One-way travel times from each zone to each.
+    population : array, optional
+        Households by period and type, after the base year. By default each type grows at its own
+        rate.
+    parameters : dict
+        New values for `mix_taste`, `jobs_taste`, `moving_cost`, `commute_distaste` or
+        `diffusion_decay`.
+    building_tastes : dict
+        Utility added to living in each named type of housing.
+    export_growth : float
+        The yearly growth in exports, beyond the growth in households.
+    amenities : array, optional
+        Utility added to living in a place, by period, household type and zone.
+    """
 
     allowed: Mask | None = None
-    """[zone, building type]: what may be built."""
     minutes: Floats | None = None
-    """[zone, zone], one way."""
     population: Floats | None = None
-    """[period, household type], after the base year. By default each grows at its own rate."""
     parameters: Mapping[str, float] = field(default_factory=dict)
-    """New values for any of `CHANGEABLE`."""
     building_tastes: Mapping[str, float] = field(default_factory=dict)
-    """Utility added to living in a building type."""
     export_growth: float = 0
-    """Per year, beyond the growth in households, with which export spending keeps pace."""
     amenities: Floats | None = None
-    """[period, household type, zone], after the base year: utility added to living there."""
 
 
 @dataclass(frozen=True)
 class Period:
-    """An equilibrium and the stocks behind it. Arrays have a row for each zone."""
+    """One period's equilibrium and the stocks behind it. Arrays have a row for each zone.
+
+    Attributes
+    ----------
+    households, dwellings : array
+        Households by their own type, and by the type of building that they live in.
+    jobs, industry_jobs, commutes : array
+        Jobs in all, jobs by industry and skill, and workers who travel to each zone.
+    floorspace, built, demolished : array
+        Square metres by building type: the stock, and its changes since the last period.
+    land : array
+        Square metres that are vacant, and then those under each building type.
+    occupancy : array
+        The share of floorspace that is let.
+    prices
+        The wages, rents and prices of goods.
+    asset_price, land_price : array
+        The price of a square metre of floorspace with its land, and of vacant land.
+    output, technology : array
+        By industry.
+    mix : array
+        The land-use mix, from 0 for one use to 1 for equal parts of all.
+    welfare : array
+        For each household type, the multiple of base-year income that would be as good, judged by
+        the scenario's own tastes.
+    iterations : int
+        The solver's steps.
+    residual : float
+        The largest excess demand that is left in any market.
+    """
 
     households: Floats
-    """By household type."""
     dwellings: Floats
-    """Households, by building type."""
     jobs: Floats
     commutes: Floats
-    """Workers, to each zone."""
     floorspace: Floats
     built: Floats
-    """Floorspace finished since the last period."""
     demolished: Floats
     land: Floats
-    """Square metres: vacant, and then under each building type."""
     occupancy: Floats
     prices: Prices
     asset_price: Floats
-    """Per square metre of floorspace, with its land."""
     land_price: Floats
-    """Per square metre of vacant land."""
     output: Floats
     technology: Floats
     mix: Floats
     welfare: Floats
-    """By household type alone: the multiple of base-year income that would be as good.
-
-    The base year is judged by the scenario's own `TASTES`.
-    """
     iterations: int
     residual: float
     industry_jobs: Floats | None = None
-    """By industry and skill."""
 
     @property
     def job_housing_ratio(self) -> Floats:
@@ -92,7 +122,35 @@ def simulate(
     *,
     tolerance: float = TOLERANCE,
 ) -> list[Period]:
-    """The base year, and the equilibrium of each period after it."""
+    """Follow a region through time under a scenario.
+
+    Parameters
+    ----------
+    model : Calibrated
+        The result of `calibrate`.
+    scenario : Scenario, optional
+        What changes after the base year. By default only the number of households does.
+    periods : int
+        How many periods follow the base year.
+    tolerance : float
+        The largest relative excess demand at which a market counts as cleared.
+
+    Returns
+    -------
+    list of Period
+        The base year, and then each period.
+
+    Examples
+    --------
+    On a simulated region, a tenth more households push up the mean rent:
+
+    >>> from lotline.land_use import Scenario, calibrate, simulate, simulated_base_year
+    >>> region = simulated_base_year(3)
+    >>> boom = Scenario(population=1.1 * region.households.sum(axis=0, keepdims=True))
+    >>> base, later = simulate(calibrate(region), boom, periods=1)
+    >>> bool(later.prices.rent.mean() > base.prices.rent.mean())
+    True
+    """
     scenario = scenario or Scenario()
     economy, state, now = under(model.economy, scenario), model.state, model.equilibrium
     region = economy.region

@@ -19,7 +19,7 @@ TOLERANCE = 1e-10
 
 
 class InfeasibleError(InputError, ConvergenceError):
-    """No prices can clear some market."""
+    """Raised when no prices can clear some market, as when households outgrow all housing."""
 
 
 @dataclass(frozen=True)

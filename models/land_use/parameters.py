@@ -13,7 +13,24 @@ RATE_YEARS = 5
 
 
 class Parameters(Settings):
-    """Each description is shown in the report, beside the value."""
+    """The land-use model's parameters. Every default is Lotline's own, and none is an estimate.
+
+    The main ones follow. The manual's reference to study-file keys describes them all.
+
+    Parameters
+    ----------
+    supply_elasticity : float
+        The percent rise in housing construction when its price rises by 1% for good.
+    building_rate, demolition_rate : float
+        The shares of floorspace that are built and demolished in the base year. Keep their
+        difference near the yearly growth in households, since developers tend to keep up that pace.
+    choice_response : float
+        How strongly households follow a gain in utility.
+    moving_cost : float
+        The mean number of years for which households put off a move.
+    years_per_period : int
+        The length of a period.
+    """
 
     years_per_period: int = Field(default=5, ge=1, le=50, description="Years in a period")
 

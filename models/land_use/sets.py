@@ -19,10 +19,30 @@ Role = Literal["basic", "retail", "construction", "demolition"]
 
 
 class HouseholdType(Settings):
-    """Households with one worker each."""
+    """A type of household, each of which has one worker.
+
+    Parameters
+    ----------
+    skill, stage : str
+        The labor market in which it competes, and its stage of life.
+    share : float
+        Its weight among households, where the data do not count it.
+    housing_share : float
+        The share of its full income that goes on housing.
+    wage, other_income : float
+        Its hourly wage where the data give none, and its yearly income apart from wages.
+    growth : float
+        The yearly growth in its number.
+    mixed_use : float
+        What its tastes for land-use mix and nearby jobs are multiplied by.
+    density_taste : float
+        Its utility per log of a home's floor-area ratio.
+    """
 
     skill: Name = "all"
+    """The labor market in which its workers compete."""
     stage: Name = "all"
+    """Its stage of life, by which growth and amenities may be given."""
     share: Positive = 1
     """Its weight among households, where the data do not count it."""
     housing_share: float = Field(default=0.25, gt=0, lt=1)
@@ -30,6 +50,7 @@ class HouseholdType(Settings):
     wage: Positive = 26
     """Per hour, where the data give none. The types of a skill are averaged."""
     other_income: Weight = 10_000
+    """Its yearly income apart from wages."""
     growth: Growth = 0.017
     """Of its number, per year."""
     mixed_use: float = 1
@@ -39,9 +60,29 @@ class HouseholdType(Settings):
 
 
 class BuildingType(Settings):
+    """A type of building, such as low-density houses or offices.
+
+    Parameters
+    ----------
+    use : str
+        The class of land use that it counts towards in the mix.
+    housing : bool
+        Whether households live in it.
+    far : float
+        Its floor area over its land area.
+    dense : bool
+        Whether the default scenarios ban it in the outer ring.
+    unit_m2, share : float
+        Its floor area per dwelling or job, and its weight among dwellings, where the data are
+        silent.
+    construction_cost, demolition_cost : float
+        The costs per square metre of floor, at base-year prices.
+    """
+
     use: Name
     """The class of land use that it counts towards in the mix."""
     housing: bool
+    """Whether households live in it. If not, firms occupy it."""
     far: Positive
     """m: floor area over land area."""
     dense: bool = False
@@ -53,22 +94,45 @@ class BuildingType(Settings):
     construction_cost: Positive = 1500
     """Per square metre of floor, at base-year prices."""
     demolition_cost: Positive = 100
+    """The cost of demolishing a square metre of floor, at base-year prices."""
 
 
 class Industry(Settings):
-    """`labor`, `floorspace` and `inputs` are shares of cost. Capital takes the rest."""
+    """An industry, described by the shares of its costs. Capital takes what they leave.
+
+    Parameters
+    ----------
+    role : {"basic", "retail", "construction", "demolition"}
+        What it does in the region.
+    share : float
+        Its weight among jobs, where the data do not count it.
+    labor, floorspace : float
+        Wages and rent, as shares of its costs.
+    inputs : dict
+        Its purchases from each basic industry, as shares of its costs.
+    skills, buildings : dict
+        How much it leans towards each skill, and each type of premises.
+    least_exported : float
+        The least share of its output that is sold outside the region.
+    """
 
     role: Role = "basic"
+    """Whether it supplies other firms (`basic`), sells to households (`retail`), builds or
+    demolishes."""
     share: Positive = 1
     """Its weight among jobs, where the data do not count it."""
     labor: float = Field(default=0.4, gt=0, lt=1)
+    """Wages as a share of its costs."""
     floorspace: Weight = 0
+    """Rent as a share of its costs."""
     inputs: dict[str, Weight] = Field(default_factory=dict)
+    """Its purchases from each basic industry, as shares of its costs."""
     skills: dict[str, Positive] = Field(default_factory=dict)
     """How much it leans towards each skill; 1 for those left out."""
     buildings: dict[str, Positive] = Field(default_factory=dict)
     """The types that it occupies, with their weights; by default all that are not housing."""
     least_exported: float = Field(default=0.1, gt=0, lt=1)
+    """The least share of its output that is sold outside the region."""
 
     @property
     def is_builder(self) -> bool:
@@ -82,11 +146,28 @@ class Industry(Settings):
 
 
 class Sets(Settings):
+    """The types of household, building and industry in a region.
+
+    Their order is the order of the columns in every array of the model.
+
+    Parameters
+    ----------
+    household_types : dict of HouseholdType
+        By default, three stages of life by three skills.
+    building_types : dict of BuildingType
+        By default, four types of housing and two of premises.
+    industries : dict of Industry
+        By default, agriculture, manufacturing, business, retail, construction and demolition.
+    """
+
     household_types: dict[Name, HouseholdType] = Field(
         default=HOUSEHOLD_TYPES, min_length=1, validate_default=True
     )
+    """The types of household. A block replaces the default nine."""
     building_types: dict[Name, BuildingType] = Field(default=BUILDING_TYPES, validate_default=True)
+    """The types of building. A block replaces the default six."""
     industries: dict[Name, Industry] = Field(default=INDUSTRIES, validate_default=True)
+    """The industries. A block replaces the default six."""
 
     @field_validator("household_types", "building_types", "industries", mode="before")
     @classmethod

@@ -8,7 +8,23 @@ from models.land_use.sets import Sets, each
 
 
 def simulated_base_year(zones: int, seed: int = 0, sets: Sets | None = None) -> BaseYear:
-    """Zones in order of distance from a centre, near which homes are denser and jobs pay more."""
+    """Make a simulated region, for trying the model.
+
+    Its zones are in order of distance from a centre, near which homes are denser and jobs pay more.
+
+    Parameters
+    ----------
+    zones : int
+        How many zones it has.
+    seed : int
+        The same seed gives the same region.
+    sets : Sets, optional
+        Its types of household, building and industry.
+
+    Returns
+    -------
+    BaseYear
+    """
     sets, rng = sets or Sets(), np.random.default_rng(seed)
     out = np.sort(rng.random(zones))
     sites = 25 * out * np.exp(2j * np.pi * rng.random(zones))

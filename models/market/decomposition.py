@@ -23,14 +23,32 @@ ETAS = (0, 0.1, 0.3, 1, 3, 10, 30, 100)
 
 @dataclass(frozen=True)
 class Terms:
-    """Simple means over neighborhoods and subsidised periods, in the unit of prices."""
+    """A subsidy's effect on prices, and the parts of a difference-in-differences.
+
+    Each price is a simple mean over neighborhoods and subsidised periods.
+
+    Attributes
+    ----------
+    att : float
+        The whole effect on subsidised neighborhoods, which is `autarky` plus `resorting`.
+    autarky, resorting : float
+        The effect if no buyer moved between neighborhoods, and what their moves add.
+    contamination : float
+        The effect on the other neighborhoods; NaN if there are none.
+    did : float
+        What a difference-in-differences measures: `att` less `contamination`.
+    contamination_share : float
+        `contamination` as a share of `att`.
+    subsidy : float
+        What the subsidy is worth: price * rate / (1 - rate).
+    incidence, incidence_naive : float
+        The share of the subsidy that reaches buyers, by `att` and by `did`.
+    """
 
     att: float
     autarky: float
     contamination: float
-    """NaN if every neighborhood is subsidised."""
     subsidy: float
-    """What the subsidy is worth: P * rate / (1 - rate)."""
 
     @property
     def resorting(self) -> float:
@@ -58,11 +76,24 @@ class Terms:
 
 @dataclass(frozen=True)
 class Decomposition:
-    """Its arrays have a row for each period in which there is a subsidy."""
+    """A market with and without its subsidy. Arrays have a row for each subsidised period.
+
+    Attributes
+    ----------
+    parameters : Parameters
+        The demand and supply that it rests on.
+    periods : array of bool
+        Which periods of the market have a subsidy.
+    observed : Market
+        The market in those periods.
+    unsubsidised, autarky : Equilibrium
+        The market with no subsidy, and with the subsidy but no moves between neighborhoods.
+    terms : Terms
+        The mean effect and its parts.
+    """
 
     parameters: Parameters
     periods: Mask
-    """Which periods of the market those are."""
     observed: Market
     unsubsidised: Equilibrium
     autarky: Equilibrium
@@ -97,7 +128,31 @@ class Decomposition:
 
 
 def decompose(market: Market, parameters: Parameters) -> Decomposition:
-    """Solve each subsidised period again: with no subsidy, and with it but no re-sorting."""
+    """Split a subsidy's effect on prices into its parts, given demand and supply.
+
+    Each subsidised period is solved again with no subsidy, and with the subsidy but no re-sorting.
+
+    Parameters
+    ----------
+    market : Market
+        Prices and sales by period and neighborhood.
+    parameters : Parameters
+        Demand and supply.
+
+    Returns
+    -------
+    Decomposition
+
+    Examples
+    --------
+    A subsidy in one of three invented neighborhoods lowers the others' prices too:
+
+    >>> from lotline.market import Market, Parameters, decompose
+    >>> market = Market.of([100, 110, 120], [30, 30, 30], [0.2, 0, 0], 200, [0, 0, 1])
+    >>> terms = decompose(market, Parameters(alpha=0.02, sigma=0.5, eta=0.3)).terms
+    >>> bool(terms.att < terms.contamination < 0)
+    True
+    """
     periods = _subsidised_periods(market)
     observed = market.during(periods)
     fundamentals = observed.fundamentals(parameters)
@@ -109,10 +164,24 @@ def decompose(market: Market, parameters: Parameters) -> Decomposition:
 def calibrate(
     market: Market, alpha: float, sigma: float, did: float, weights: Floats | None = None
 ) -> Parameters:
-    """The parameters with the lowest eta at which the model's DiD is `did`.
+    """Find the lowest inverse elasticity of supply that gives a difference-in-differences.
 
-    That is a difference of simple means. To match a regression instead, give the `weights` with
-    which it sums the prices of each period and neighborhood.
+    Parameters
+    ----------
+    market : Market
+        Prices and sales by period and neighborhood.
+    alpha, sigma : float
+        Buyers' response to price, and the nesting parameter.
+    did : float
+        The difference-in-differences to match, which by default is one of simple means.
+    weights : array, optional
+        To match a regression instead, the weights with which it sums the prices of each period and
+        neighborhood.
+
+    Returns
+    -------
+    Parameters
+        With the `eta` that was found.
     """
     if not np.isfinite(did):
         raise InputError(f"`did` is {did}, and must be a number.")

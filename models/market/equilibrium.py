@@ -19,12 +19,22 @@ _HALVINGS = 30
 
 @dataclass(frozen=True)
 class Equilibrium:
+    """The prices and sales at which a market clears, by period and neighborhood.
+
+    Attributes
+    ----------
+    price, quantity : array
+        The price is NaN where a neighborhood is not on offer.
+    iterations : int
+        The solver's steps.
+    residual : float
+        The largest gap between a log price and the log supply price of the quantity demanded.
+    """
+
     price: Floats
-    """NaN where a neighborhood is not on offer."""
     quantity: Floats
     iterations: int
     residual: float
-    """The largest gap between a log price and the log supply price of the quantity demanded."""
 
 
 def solve(
@@ -35,7 +45,25 @@ def solve(
     start: Floats | None = None,
     max_iterations: int = 200,
 ) -> Equilibrium:
-    """The equilibrium is unique, so the prices in `start` affect only the time taken."""
+    """Find the prices at which a market clears under a subsidy.
+
+    Parameters
+    ----------
+    fundamentals
+        The result of `Market.fundamentals`.
+    parameters : Parameters
+        Demand and supply.
+    subsidy : array or float
+        The rate in each period and neighborhood.
+    start : array, optional
+        Prices to start from. The equilibrium is unique, so they affect only the time taken.
+    max_iterations : int
+        The steps after which `ConvergenceError` is raised.
+
+    Returns
+    -------
+    Equilibrium
+    """
     rate = floats("subsidy", subsidy, fundamentals.amenity.shape)
     if not (np.isfinite(rate) & (rate < 1)).all():
         raise InputError("`subsidy` must be below 1 (20% is 0.2).")

@@ -28,7 +28,17 @@ def one_round(
 
 @dataclass(frozen=True)
 class OtherSubsidised:
-    """A subsidised neighborhood other than A: a term of the sum in equation 6."""
+    """A further subsidised neighborhood, for `contamination_formula` (equation 6).
+
+    Parameters
+    ----------
+    autarky : float
+        Its price change if no buyer moved.
+    demand_slope : float
+        The slope of its demand in its own price.
+    diversion_to_treated, diversion_to_control : float
+        Its diversion ratios to the treated neighborhood and to the control one.
+    """
 
     autarky: float
     demand_slope: float
@@ -38,11 +48,25 @@ class OtherSubsidised:
 
 @dataclass(frozen=True)
 class FormulaTerms:
+    """The parts of a difference-in-differences, as `contamination_formula` approximates them.
+
+    Attributes
+    ----------
+    autarky, resorting, att : float
+        The treated neighborhood's price change if no buyer moved, what moves add, and their sum.
+    contamination, contamination_share : float
+        The control neighborhood's price change, and that as a share of `att`.
+    did : float
+        `att` less `contamination`.
+    gain : float
+        The share of a price change that one round of moves undoes. The formula needs it to be
+        small.
+    """
+
     autarky: float
     resorting: float
     contamination: float
     gain: float
-    """The share of a price change that one round undoes. The formula needs it to be small."""
 
     @property
     def att(self) -> float:
@@ -67,9 +91,28 @@ def contamination_formula(
     autarky: float | None = None,
     others: Sequence[OtherSubsidised] = (),
 ) -> FormulaTerms:
-    """The terms of equation 4, from either a DiD or A's price change in autarky.
+    """Approximate how much of an effect a difference-in-differences misses (equation 4).
 
-    Diversion ratios keep their sign, and so are negative for substitutes.
+    Parameters
+    ----------
+    demand_slope : float
+        The slope of the treated neighborhood's demand in its own price.
+    supply_slope : float
+        The slope of its price in the quantity supplied.
+    diversion_ratio : float
+        The change in the control neighborhood's demand over the change in the treated one's. It
+        keeps its sign, and so is negative for substitutes.
+    control_supply_slope : float, optional
+        The control neighborhood's `supply_slope`, if it differs.
+    did, autarky : float, optional
+        Give one: the measured difference-in-differences, or the treated price change if no buyer
+        moved.
+    others : sequence of OtherSubsidised
+        Any further subsidised neighborhoods.
+
+    Returns
+    -------
+    FormulaTerms
     """
     slope_b = supply_slope if control_supply_slope is None else control_supply_slope
     known = autarky if did is None else did

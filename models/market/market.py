@@ -24,12 +24,21 @@ def demand_fault(alpha: float, sigma: float) -> str | None:
 
 @dataclass(frozen=True)
 class Parameters:
+    """The demand and supply of a housing market.
+
+    Parameters
+    ----------
+    alpha : float
+        The utility lost to one more unit of price.
+    sigma : float
+        How much closer substitutes neighborhoods are within a nest than across nests, from 0 to 1.
+    eta : float
+        The inverse elasticity of supply.
+    """
+
     alpha: float
-    """Utility lost to one more unit of price."""
     sigma: float
-    """How much closer substitutes are within a nest than across nests."""
     eta: float
-    """Inverse elasticity of supply."""
 
     def __post_init__(self) -> None:
         if fault := demand_fault(self.alpha, self.sigma):
@@ -54,13 +63,21 @@ class Market:
     """Prices and sales by period and neighborhood. Build it with `Market.of`, which checks it.
 
     A neighborhood with no sales in a period has no price, and is not on offer in that period.
+
+    Attributes
+    ----------
+    price, quantity, subsidy : array of shape (periods, neighborhoods)
+        The price, the number of sales and the rate of subsidy.
+    outside : array
+        The buyers in each period who chose none of the neighborhoods.
+    nest : array
+        Each neighborhood's group of close substitutes.
     """
 
     price: Floats
     quantity: Floats
     subsidy: Floats
     outside: Floats
-    """Buyers in each period who chose none of the neighborhoods."""
     nest: NDArray[Any]
 
     @classmethod

@@ -13,14 +13,21 @@ from storage.common.errors import InputError
 
 @dataclass(frozen=True)
 class Responses:
-    """One region's."""
+    """One region's responses to a shock to demand. Index it by a term, as in `found["price"]`.
+
+    Attributes
+    ----------
+    paths : dict of array
+        Each term's path from quarter 0, in log deviations from the steady state. `demand` and
+        `bonds` are in levels, as they rest at zero.
+    steady_residual, residual : float
+        The largest residual of the nonlinear equations in the steady state, and of the linear ones
+        under the solution.
+    """
 
     paths: Mapping[str, Floats]
-    """By term, from quarter 0. Log deviations, but for `demand` and `bonds`, which rest at zero."""
     steady_residual: float
-    """The largest residual of the nonlinear equations in the steady state."""
     residual: float
-    """The largest of the linear ones under the solution."""
 
     def __getitem__(self, term: str) -> Floats:
         return self.paths[term]
@@ -29,7 +36,32 @@ class Responses:
 def local_responses(
     region: Region, economy: LocalEconomy | None = None, *, shock: float = 0.01, horizon: int = 40
 ) -> Responses:
-    """A region on its own, after its housing demand rises by `shock` times its steady stock."""
+    """Trace prices and building in a region on its own, after its housing demand rises.
+
+    Parameters
+    ----------
+    region : Region
+        Its time to develop, and how its permits respond to prices.
+    economy : LocalEconomy, optional
+        The model's parameters.
+    shock : float
+        The rise in demand, as a share of the housing stock.
+    horizon : int
+        How many quarters to trace.
+
+    Returns
+    -------
+    Responses
+
+    Examples
+    --------
+    Prices jump further where homes take longer to build:
+
+    >>> from lotline.supply import Region, local_responses
+    >>> quick, slow = (local_responses(Region.with_elasticity(q, 2.0)) for q in (4, 16))
+    >>> bool(slow["price"][0] > quick["price"][0] > 0)
+    True
+    """
     horizon = _checked(shock, horizon)
     _require_type(Region, region)
     _require_type(LocalEconomy, economy or LocalEconomy())
@@ -48,9 +80,26 @@ def two_region_responses(
     first_share: float = 0.5,
     exposure: Sequence[float] = (1, 1),
 ) -> tuple[Responses, Responses]:
-    """Two regions that trade and share a central bank. Each takes its `exposure` times `shock`.
+    """Trace a rise in housing demand in two regions that trade and share a central bank.
 
-    `first_share` is the first region's share of the population.
+    Parameters
+    ----------
+    first, second : Region
+        The two regions.
+    union : MonetaryUnion, optional
+        The model's parameters.
+    shock : float
+        The rise in demand, as a share of the housing stock.
+    horizon : int
+        How many quarters to trace.
+    first_share : float
+        The first region's share of the population.
+    exposure : pair of float
+        The multiple of `shock` that each region takes.
+
+    Returns
+    -------
+    pair of Responses
     """
     horizon = _checked(shock, horizon)
     _require_type(Region, first, second)

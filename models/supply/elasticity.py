@@ -22,7 +22,22 @@ def pass_through(quarters: int, par: Technology) -> Floats:
 def completions_elasticity(
     region: Region, horizon: int = 40, technology: Technology | None = None
 ) -> Floats:
-    """Y(t) for t = 0, ..., horizon: of completions, t quarters after a lasting rise in price."""
+    """Find the elasticity of completions in each quarter after a lasting rise in prices.
+
+    Parameters
+    ----------
+    region : Region
+        Its time to develop, and how its permits respond to prices.
+    horizon : int
+        The last quarter.
+    technology : Technology, optional
+        The developers' parameters.
+
+    Returns
+    -------
+    array
+        The paper's Y(t), from quarter 0 to `horizon`.
+    """
     par, horizon = technology or Technology(), require_whole("horizon", horizon, 0, MOST_HORIZON)
     early = pass_through(region.quarters, par)[:-1]
     late = np.full(horizon + 1, par.least_elasticity + region.gamma)
@@ -32,6 +47,21 @@ def completions_elasticity(
 def horizon_elasticity(
     region: Region, horizon: int = 40, technology: Technology | None = None
 ) -> Floats:
-    """E(T) for T = 0, ..., horizon: of all the homes completed up to T."""
+    """Find the elasticity of all the homes completed within each horizon of a lasting price rise.
+
+    Parameters
+    ----------
+    region : Region
+        Its time to develop, and how its permits respond to prices.
+    horizon : int
+        The longest horizon, in quarters.
+    technology : Technology, optional
+        The developers' parameters.
+
+    Returns
+    -------
+    array
+        The paper's E(T), from quarter 0 to `horizon`.
+    """
     Y = completions_elasticity(region, horizon, technology)
     return np.cumsum(Y) / np.arange(1, len(Y) + 1)

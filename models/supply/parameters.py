@@ -16,10 +16,18 @@ def _within(interval: str, default: float) -> Any:
 
 @dataclass(frozen=True)
 class Region:
+    """A region's housing supply. `Region.with_elasticity` makes one from a long-run elasticity.
+
+    Parameters
+    ----------
+    quarters : int
+        The time to develop.
+    gamma : float
+        The elasticity of permits to the house price.
+    """
+
     quarters: int
-    """P, the time to develop."""
     gamma: float
-    """The elasticity of permits to the house price."""
 
     def __post_init__(self) -> None:
         whole = require_whole("quarters", self.quarters, 0, MOST_QUARTERS)
@@ -38,14 +46,21 @@ class Region:
 
 @dataclass(frozen=True, kw_only=True)
 class Technology:
-    """What a developer's choices depend on."""
+    """The parameters on which a developer's choices depend.
+
+    Parameters
+    ----------
+    beta : float
+        The discount factor, per quarter.
+    alpha : float
+        Labor's share in each stage of building.
+    theta : float
+        The elasticity of substitution between the stages.
+    """
 
     beta: float = _within("(0, 1)", 0.98**0.25)
-    """The discount factor."""
     alpha: float = _within("(0, 1)", 0.3852)
-    """Labor's share in each stage of building."""
     theta: float = _within("(0, inf)", 0.334)
-    """The elasticity of substitution between stages."""
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -87,30 +102,50 @@ class Economy(Technology):
 
 @dataclass(frozen=True, kw_only=True)
 class LocalEconomy(Economy):
-    """Table A.8, with depreciation of 3% a year."""
+    """The parameters of a region on its own, from table A.8 of Oh, Yang and Yoon (2025).
+
+    It takes those of `Technology` and of households too, which the manual's page on housing cycles
+    lists. Housing depreciates by 3% a year.
+
+    Parameters
+    ----------
+    psi_b : float
+        The cost of holding bonds.
+    """
 
     psi_b: float = _within("(0, inf)", 0.001)
-    """The cost of holding bonds."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class MonetaryUnion(Economy):
-    """Table A.9."""
+    """The parameters of two linked regions, from table A.9 of Oh, Yang and Yoon (2025).
+
+    It takes those of `Technology` and of households too, which the manual's page on housing cycles
+    lists.
+
+    Parameters
+    ----------
+    alpha, delta, kappa : float
+        Labor's share in building, depreciation per quarter, and the weight of consumption in
+        utility.
+    home_bias : float
+        The share of its own good in the spending of the smaller region.
+    eta, theta_c, eta_w : float
+        The elasticities of substitution between the regions' goods, between varieties of a good,
+        and between kinds of labor.
+    omega, omega_w : float
+        The shares of prices and of wages that stay as they are in a quarter.
+    phi_pi : float
+        The response of the interest rate to inflation.
+    """
 
     alpha: float = _within("(0, 1)", 0.385)
     delta: float = _within("(0, 1)", 0.01)
     kappa: float = _within("(0, 1)", 0.58)
     home_bias: float = _within("(0, 1)", 0.4)
-    """The share of its own good in the spending of the smaller region."""
     eta: float = _within("(0, inf)", 2.0)
-    """The elasticity of substitution between the regions' goods."""
     theta_c: float = _within("(1, inf)", 5.0)
-    """The same, between varieties of a good."""
     eta_w: float = _within("(1, inf)", 5.0)
-    """The same, between kinds of labor."""
     omega: float = _within("[0, 1)", 0.84)
-    """The share of prices that stay as they are in a quarter."""
     omega_w: float = _within("[0, 1)", 0.91)
-    """The same, of wages."""
     phi_pi: float = _within("[0, inf)", 1.5)
-    """The Taylor coefficient."""

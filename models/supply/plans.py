@@ -24,7 +24,13 @@ _GRID = 61
 
 @dataclass(frozen=True)
 class Process:
-    """x[t] = rho x[t-1] + sigma e[t], where e is standard normal."""
+    """A first-order autoregression: x[t] = rho x[t-1] + sigma e[t], with e standard normal.
+
+    Parameters
+    ----------
+    rho, sigma : float
+        Its persistence, and the standard deviation of its shocks.
+    """
 
     rho: float
     sigma: float
@@ -36,15 +42,27 @@ class Process:
 
 @dataclass(frozen=True)
 class Projects:
-    """Regions' times to develop, and the independent log price and wage that they all face."""
+    """The projects of several regions, which all face the same independent prices and wages.
+
+    Parameters
+    ----------
+    quarters : sequence of int
+        Each region's time to develop.
+    price, wage : Process
+        How the log house price and the log wage move.
+    threshold : float
+        The gap from its plan, in logs, at which a project counts as off plan.
+    simulated_quarters : int, optional
+        The length of one simulated history. Without it, shares are those of an endless one.
+    seed : int
+        The seed of that history.
+    """
 
     quarters: Sequence[int]
     price: Process
     wage: Process
     threshold: float = 0.05
-    """The gap, in logs, from which a project counts as off plan."""
     simulated_quarters: int | None = None
-    """The length of one simulated history. Without it, shares are those of an endless one."""
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -59,11 +77,23 @@ class Projects:
 
 @dataclass(frozen=True)
 class Calibration:
+    """The result of `calibrate_theta`.
+
+    Attributes
+    ----------
+    theta : float or None
+        The lowest value that gives the target; None if no value in the range does.
+    thetas, shares : array
+        The values that were tried, and the share of projects off plan at each.
+    iterations : int
+        The search's steps.
+    residual : float or None
+        The gap that is left between the share and the target.
+    """
+
     theta: float | None
-    """The lowest that gives the target; None if none in the range does."""
     thetas: Floats
     shares: Floats
-    """Off plan, at each of `thetas`."""
     iterations: int = 0
     residual: float | None = None
 
@@ -91,7 +121,20 @@ def steady_gap(quarters: int, par: Technology) -> float:
 
 
 def share_off_plan(projects: Projects, technology: Technology | None = None) -> float:
-    """The share of regions and quarters in which the gap is at least the threshold either way."""
+    """Find how often projects end further from their plan than the threshold, either way.
+
+    Parameters
+    ----------
+    projects : Projects
+        The regions, and the prices and wages that they face.
+    technology : Technology, optional
+        The developers' parameters.
+
+    Returns
+    -------
+    float
+        The share of regions and quarters.
+    """
     lengths, regions = np.unique(np.asarray(projects.quarters, int), return_counts=True)
     par = technology or Technology()
     share = _simulated if projects.simulated_quarters else _expected
@@ -104,7 +147,23 @@ def calibrate_theta(
     technology: Technology | None = None,
     theta_range: tuple[float, float] = (0.01, 20),
 ) -> Calibration:
-    """Search a range of theta for the one at which `target` of the projects end off plan."""
+    """Find the substitution between stages of building at which a share of projects end off plan.
+
+    Parameters
+    ----------
+    projects : Projects
+        The regions, and the prices and wages that they face.
+    target : float
+        The share to match.
+    technology : Technology, optional
+        The developers' other parameters.
+    theta_range : pair of float
+        The range to search.
+
+    Returns
+    -------
+    Calibration
+    """
     require("target", target, "(0, 1)")
     require("theta_range", theta_range[0], "(0, inf)")
     require("theta_range", theta_range[1], f"({theta_range[0]}, inf)")

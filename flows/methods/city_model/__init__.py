@@ -95,39 +95,69 @@ class Data:
 
 class CityModel(Analysis):
     locations: NamedOrBuilt = "locations"
+    """The source with each place's residents, jobs, land and price, or a block that builds them
+    from commutes and prices."""
     travel_times: str = "travel_times"
+    """A `travel_times` analysis, or a commutes source with `minutes` for every pair of places. The
+    origin is the home."""
     distances: str | None = None
+    """A commutes source with `km` for every pair. By default, distances are straight lines between
+    the places' centres."""
     commutes: str | None = None
-    """Counted flows, to compare with the predicted ones; by default those of built locations."""
+    """The counted flows to compare with the predicted ones. Built locations use their own by
+    default."""
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
+    """A block for each change that you want a forecast of."""
     open: bool = False
+    """Whether people move in or out of the city until welfare is as before. By default the
+    population is fixed."""
 
     gamma: float = Parameters.gamma
+    """The share of their spending that workers put into housing."""
     alpha: float = Parameters.alpha
+    """Labor's share of firms' output. The rest goes on floorspace."""
     eta: float = Parameters.eta
+    """Land's share of the cost of floorspace."""
     epsilon: float = Parameters.epsilon
+    """How readily workers move to a better home or job: the shape of their taste shocks."""
     kappa: Kappa = Parameters.kappa
+    """The share of utility lost for each minute of a one-way commute, or "estimate" to take it from
+    the counted flows."""
     rho: float = Parameters.rho
+    """How fast the spillover from nearby residents fades, per minute of travel."""
     delta: float = Parameters.delta
+    """How fast the spillover from nearby jobs fades, per minute of travel."""
     chi: float = Parameters.chi
+    """The elasticity of a place's appeal to the density of residents nearby."""
     lambda_: float = Field(Parameters.lambda_, alias="lambda")
+    """The elasticity of firms' productivity to the density of jobs nearby."""
     utilisation: Share = 0.5
+    """The share of its limit that the least restricted place uses. It sets how tight all limits
+    are, unless `supply_elasticity` is given."""
     supply_elasticity: Elasticity | None = None
-    """The city's mean; or SQL over the locations, such as a column's name, for each one's own."""
+    """The percent of floorspace that a rise of 1% in prices adds. Give a number for the city's
+    mean, or a column or SQL formula for each place's own."""
     sensitivity: tuple[float, ...] | None = None
-    """Further values of `supply_elasticity` if it is given, or else of `utilisation`."""
+    """Other mean elasticities at which each scenario is solved, by default half and twice the
+    study's. Without `supply_elasticity` they are other utilisations, by default 0.1 and 0.9."""
     vary_assumptions: bool | None = None
-    """Whether the ranges also cover road speeds and the parameters. By default they cover road
-    speeds, and the parameters too if the city is small enough for that to be quick."""
+    """Whether a forecast's range also covers road speeds and the parameters. By default it covers
+    road speeds, and the parameters too for up to 1,000 locations."""
 
     store_flows: bool | None = None
+    """Whether `city_flows` keeps the commuters between every pair of places. By default it does for
+    up to 500 locations."""
     workplaces: Annotated[tuple[Id, ...], MAY_BE_SINGLE] | None = None
-    """Those whose catchments are stored and drawn."""
+    """The ids of the places whose catchments are stored; the first two are mapped. By default they
+    are the largest centre of jobs and the largest one far from it."""
     group: Expression | None = None
-    """SQL over the locations, by whose value they are summed up."""
+    """SQL over the locations, by whose value the data are summed up. For US census ids it is the
+    county by default."""
 
     tolerance: float = Field(TOLERANCE, ge=1e-12, le=1e-4)
+    """The largest gap between demand and supply, in logs, that counts as an equilibrium."""
     max_iterations: int = Field(MAX_ITERATIONS, ge=1)
+    """The most steps that the solver may take before it gives up."""
 
     _assumed_kmh: float | None = PrivateAttr(None)
     """The speed behind the travel times, if they were not measured."""

@@ -14,8 +14,11 @@ class BuiltLocations(Commuting):
     """An `[analyses.NAME.locations]` block."""
 
     prices: str
+    """The price of housing in each area: a table of `id` and `price`, or a `hedonic_index`
+    analysis."""
     commercial_prices: str | None = None
-    """With `prices`, a table of `id` and `price`, or an analysis that provides prices."""
+    """The price of commercial floorspace, in the same form and unit. By default one price serves
+    both uses."""
 
     def step(self, name: str, plan: Plan) -> Step:
         totals = self.totals(name, plan)

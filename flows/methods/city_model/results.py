@@ -83,8 +83,8 @@ def tightness_notes(model: Model, tightness: Tightness) -> Iterator[Note]:
         own = own[:0]  # every place has a phi of its own, as the study asked
     if len(own) and tightness.supply_elasticity is not None:
         yield Note(
-            f"{len(own):,} location(s) are so dense for their price that they have a phi of their "
-            f"own, and count as the least restricted: {listing(own)}.",
+            f"For the price, floorspace is so dense in {listing(own)} that each has a phi of its "
+            "own, and counts as the least restricted.",
             "info",
         )
     elif len(own):

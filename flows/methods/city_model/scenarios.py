@@ -58,13 +58,21 @@ class Change:
 
 class Transit(Settings):
     stations: str = "stations"
+    """The `features` source that has the stations."""
     where: Expression | None = None
+    """SQL that selects the stations of this line."""
     order: Expression | None = None
-    """With `where`, SQL over the stations. By default they are in the order of their file."""
+    """SQL that puts the stations in order along the line. By default they are in the order of their
+    file."""
     speed_kmh: float = Field(gt=0)
+    """The speed from station to station in a straight line, stops included."""
     wait_minutes: float = Field(ge=0)
+    """The wait for a train, which is paid once on each trip."""
     access_kmh: float = Field(WALKING_KMH, gt=0)
+    """The speed from home to a station. It is a walk by default, and is never above the roads'
+    speed."""
     egress_kmh: float = Field(WALKING_KMH, gt=0)
+    """The speed from a station to work, likewise."""
 
     def read(self, db: Warehouse, path: str) -> Line:
         formulas = {"transit.where": engine.strictly(self.where or "true")}
@@ -81,14 +89,22 @@ def _factor_alone(shift: object) -> object:
 
 class Scenario(Settings):
     limits: Annotated[Limits, BeforeValidator(_factor_alone)] | None = None
+    """How the density limits change: a factor for every place, or a block."""
     productivity: Annotated[Shift, BeforeValidator(_factor_alone)] | None = None
+    """How firms' productivity changes: a factor for every place, or a block."""
     amenity: Annotated[Shift, BeforeValidator(_factor_alone)] | None = None
+    """How the appeal of living in a place changes: a factor, or a block. A factor of 1.02 is worth
+    2% more income."""
     time_factor: float = Field(1.0, gt=0)
+    """What every travel time by road is multiplied by."""
     speed_kmh: float | None = Field(None, gt=0)
+    """A speed at which every trip covers its distance, in place of today's times."""
     travel_times: str | None = None
+    """Other travel times, in place of today's."""
     transit: Transit | None = None
+    """A new line, which people take wherever it is the quicker way."""
     open: bool | None = None
-    """By default as the analysis has it."""
+    """Whether the city is open in this scenario. By default it is as the analysis has it."""
 
     @model_validator(mode="after")
     def _one_network(self) -> Self:

@@ -58,8 +58,12 @@ class Shift(Settings):
     """A `productivity` or `amenity` block."""
 
     factor: NumberOrFormula | None = None
+    """What it is multiplied by: a number, or SQL over the locations."""
     policy: str | None = None
+    """A policy. With `factor`, the change applies to the share of each location that the policy
+    treats. Alone, limits follow the floor area that its two zonings allow."""
     where: Expression | None = None
+    """SQL that selects the locations to change. By default all are changed."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -100,6 +104,7 @@ class Shift(Settings):
 
 class Limits(Shift):
     like: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    """The id of a place. Limits are raised to its limit per km², and none is lowered."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

@@ -55,25 +55,45 @@ class Data:
 
 class LandUse(Analysis, Sets, Demography):
     areas: str = "areas"
+    """The areas of the region: polygons, an analysis that makes them, or a table with an `id`."""
     table: str | None = None
+    """A source with more columns by `id`, such as households and jobs, which replace the areas'
+    own."""
     parcels: str | None = None
+    """Parcels that give floorspace and land, from a `use` (a building type, `vacant`, `open` or
+    `civic`) and any `floorspace_m2`."""
     commutes: str | None = None
+    """Counted commutes, which the base year then reproduces."""
     crosswalk: str | None = None
+    """A source that says in which area each end of a commute lies."""
     travel_times: str | None = None
+    """Minutes between areas, from a commutes source or a `travel_times` analysis. By default they
+    follow from distances."""
     group_into: int | None = Field(None, ge=1)
+    """The number of contiguous zones, up to 400, into which areas are grouped by place and density.
+    By default each area is a zone."""
     group_by: str | None = None
+    """A column that names each area's zone, in place of `group_into`."""
 
     base_year: int = 2020
+    """The year of the data."""
     periods: int = Field(5, ge=1, le=100)
+    """How many periods are simulated after the base year."""
     parameters: Parameters = Parameters()
+    """The model's parameters, none of which is estimated."""
     assumptions: Assumptions = Assumptions()
+    """The figures that stand in for data that the study lacks."""
     assumed: dict[str, str] = Field(default_factory=dict)
-    """What the study itself assumed in mapping its columns, for the report's list."""
+    """What your own column mappings assume, as `"input" = "how"`, for the report's list of
+    inputs."""
     scenarios: dict[str, ScenarioKeys] = Field(default_factory=dict)
+    """A block for each scenario. By default they are the four of Zhang and Kockelman (2016)."""
     sensitivity: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+    """Other values of any parameters, as `{ moving_cost = [0, 8] }`. Every scenario is rerun at
+    each, and the ranges cover them."""
     vary_assumptions: bool | None = None
-    """Whether the ranges cover the usual inputs, beside `sensitivity`. By default they do if the
-    region is small enough for that to be quick."""
+    """Whether the ranges also cover the pace of building, the supply elasticity, households'
+    readiness to move and road speeds. By default they do for up to 50 zones."""
 
     _assumed_kmh: float | None = PrivateAttr(None)
     """The speed behind the travel times, if they were not measured."""

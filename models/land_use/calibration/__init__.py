@@ -17,11 +17,26 @@ from storage.common.arrays import Floats
 
 @dataclass(frozen=True)
 class Calibrated:
+    """A land-use model whose base year is an exact equilibrium. Pass it to `simulate`.
+
+    Attributes
+    ----------
+    economy
+        The region, with the tastes, technologies and costs that were found for it.
+    state
+        The base year's households, floorspace and land.
+    equilibrium
+        The base year's prices and choices.
+    usual_surroundings : array
+        For each household type, the mean land-use mix and share of jobs where it lives.
+    supply_elasticity : float
+        The elasticity of housing construction to its price in the base year.
+    """
+
     economy: Economy
     state: State
     equilibrium: Equilibrium
     usual_surroundings: Floats
-    """[h, 2]: the mean of `externalities.surroundings` where each type lives."""
 
     @property
     def supply_elasticity(self) -> float:
@@ -33,7 +48,22 @@ class Calibrated:
 def calibrate(
     base: BaseYear, sets: Sets | None = None, parameters: Parameters | None = None
 ) -> Calibrated:
-    """Find the tastes, technologies and costs under which the base year is an equilibrium."""
+    """Find the tastes, technologies and costs under which the base year is an equilibrium.
+
+    Parameters
+    ----------
+    base : BaseYear
+        The region as it is observed.
+    sets : Sets, optional
+        Its types of household, building and industry.
+    parameters : Parameters, optional
+        The model's parameters.
+
+    Returns
+    -------
+    Calibrated
+        The model, ready for `simulate`.
+    """
     sets, parameters = sets or Sets(), parameters or Parameters()
     base = base.checked(sets)
     region, shape = _region(base, sets, parameters), base.floorspace.shape

@@ -63,7 +63,7 @@ def _with_table(areas: pd.DataFrame, table: pd.DataFrame) -> tuple[pd.DataFrame,
     found = np.array(positions(areas.index, list(table.index)))
     if (found == UNMATCHED).any():
         raise InputError(
-            f"`table` has no row for area(s) {listing(areas.index[found == UNMATCHED])}. Add them, "
+            f"`table` has no row for {listing(areas.index[found == UNMATCHED])}. Add them, "
             "or leave those areas out with `where`."
         )
     rows = table.iloc[found].set_axis(areas.index)

@@ -27,7 +27,9 @@ class Extent(Settings):
     """Some rings and zones; or everywhere, if it names neither."""
 
     rings: OneOrMore = ()
+    """The rings where it applies. With no rings or zones, it applies everywhere."""
     zones: OneOrMore = ()
+    """The zones where it applies."""
 
     def covers(self, zones: list[str], rings: list[str]) -> Mask:
         require_known(self.rings, rings, "`rings`", "a ring")
@@ -40,6 +42,7 @@ class Rule(Extent):
     """Some building types, in some places."""
 
     types: OneOrMore = Field(min_length=1)
+    """The building types that it covers."""
 
     def cells(self, sets: Sets, zones: list[str], rings: list[str]) -> Mask:
         return np.outer(self.covers(zones, rings), np.isin(list(sets.building_types), self.types))
@@ -72,11 +75,12 @@ class Demography(Settings):
     """Each is for all households, or by type, stage or skill. Later entries win."""
 
     growth: Annotated[dict[str, Growth], BeforeValidator(_by_group)] = Field(default_factory=dict)
-    """Per year."""
+    """The yearly growth in households: one rate, or one by type, stage or skill."""
     population: Annotated[dict[str, tuple[Weight, ...]], BeforeValidator(_by_group)] = Field(
         default_factory=dict
     )
-    """For each period after the base year, as a multiple of the base year's."""
+    """Households in each period after the base year, as multiples of the base year's. It may also
+    be given by type, stage or skill."""
 
     def amend(self, index: Floats, sets: Sets, years: Floats) -> None:
         """Write its paths into [period, h]."""
@@ -98,18 +102,29 @@ class ScenarioKeys(Demography):
     against: OneOrMore | None = None
     """The scenarios to compare it with; by default the first."""
     ban: Rules = ()
+    """Building types that may no longer be built, and where."""
     allow: Rules = ()
-    """Applied after `ban`."""
+    """Building types that may be built, and where. It is applied after `ban`."""
     mix_taste: float | None = None
+    """The utility that households get from a unit of land-use mix."""
     jobs_taste: float | None = None
+    """The utility that households get from jobs near their homes."""
     building_tastes: dict[str, float] = Field(default_factory=dict)
+    """The utility added to living in each named type of housing."""
     amenities: Annotated[tuple[Amenity, ...], MAY_BE_SINGLE] = ()
+    """Changes in what some places offer their residents."""
     moving_cost: float | None = Field(default=None, ge=0, le=100)
+    """The mean number of years for which households put off a move."""
     commute_distaste: float | None = Field(default=None, ge=0)
+    """The utility lost for each minute of a commute."""
     diffusion_decay: float | None = Field(default=None, ge=0)
+    """The share of a new technology that is lost for each km that it spreads."""
     export_growth: Growth = 0
+    """The yearly growth in exports, beyond the growth in households."""
     travel_times: str | None = None
+    """Other travel times, for the pairs of zones that they cover."""
     time_factor: float = Field(default=1, gt=0)
+    """What every travel time is multiplied by."""
 
     @model_validator(mode="after")
     def _not_both_for_one_group(self) -> Self:
@@ -164,7 +179,7 @@ class ScenarioKeys(Demography):
             if (absent := rule.cells(sets, zones, rings) & (base.floorspace == 0)).any():
                 lacking = listing(np.array(zones)[absent.any(axis=1)])
                 yield Note(
-                    f"`allow` has no effect in zone(s) {lacking} for types that they lack: with "
+                    f"`allow` has no effect on the types that are missing from {lacking}: with "
                     "no base-year rent, nothing of the type is ever built. Use larger zones, or "
                     "give them a little of it.",
                     spec=name,

@@ -149,4 +149,5 @@ class Stocks:
 
     def _warn(self, where: Mask, what: str) -> None:
         if named := [zone for zone, is_so in zip(self.zones.names, where, strict=True) if is_so]:
-            self.columns.notes.append(Note(f"In zone(s) {listing(named)}, {what}."))
+            zones = "zones" if len(named) > 1 else "zone"
+            self.columns.notes.append(Note(f"In {zones} {listing(named)}, {what}."))
