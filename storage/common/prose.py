@@ -44,3 +44,8 @@ def money(amount: float, currency: str, digits: int = 3) -> str:
     """A sign goes before the amount, and a word after it."""
     text = about(amount, digits)
     return f"{text} {currency}" if currency[-1:].isalpha() else f"{currency}{text}"
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    """A count with its noun, or its noun and verb: "1 row", "2,000 rows", "1 row is"."""
+    return f"{count:,} {one if count == 1 else many or one + 's'}"

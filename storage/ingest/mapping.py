@@ -1,6 +1,7 @@
 """Which of a file's columns, or which formula, gives each standard column."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 
 from storage.common.errors import InputError, listing, suggest
 from storage.common.notes import Note
@@ -40,7 +41,11 @@ def map_columns(source: Source, raw: Raw) -> Mapped:
             continue
         if found := [free[key] for key in (field.name, *field.aliases) if key in free]:
             mapped[field.name] = found[0]
-        elif field.required and field.default is None:
+        elif not field.required or field.default is not None:
+            continue  # a near header is left as it is, and the audit points it out
+        elif len(found := near_headers(field.name, free.values(), with_units=False)) == 1:
+            mapped[field.name] = found[0]
+        else:
             problems.append(
                 f"{raw.label} has no `{field.name}` column. Map one with "
                 f'columns = {{ {field.name} = "..." }}. {suggest(field.name, raw.types)}'
@@ -56,6 +61,12 @@ def map_columns(source: Source, raw: Raw) -> Mapped:
     if problems:
         raise InputError("\n".join(problems))
     return mapped
+
+
+def near_headers(name: str, headers: Iterable[str], with_units: bool = True) -> list[str]:
+    """The headers that spell a name in other ways: `Floor Area`, `FloorArea`, `floor-area (m2)`."""
+    ignored = r"\(.*\)$|[\W_]" if with_units else r"[\W_]"
+    return [h for h in headers if re.sub(ignored, "", name_key(h)) == name.replace("_", "")]
 
 
 def doubled_headers(db: Warehouse, raw: Raw, mapped: Mapped) -> Iterator[Note]:

@@ -43,5 +43,5 @@ def test_the_command_line_is_immune(town):
     town.edit("permits.csv", ",1,attached", ",9999,attached")
     done = python(town.folder, "-m", "lotline", "check", "study.toml")
     assert done.returncode == 0
-    assert "`units` is 9,999 in 1 row(s)" in done.stderr
+    assert "`units` is 9,999 in 1 row" in done.stderr
     assert "Read the warnings on source.permits (1)" in done.stdout

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from storage.common.errors import InputError
+from tests.support import DATA
 
 SIZE = 400
 SPOT = {"lon": -87.65, "lat": 41.85}
@@ -106,7 +107,7 @@ def test_a_buildings_total_on_each_row(audit, load, rows, units, lon):
 def test_a_deeds_price_on_each_parcel(audit, load, parcels, place):
     frame = plus(sales(), parcels, date="2018-05-05", price=1_500_000, **place)
     audit(frame)
-    assert f"{parcels} rows in 1 group(s) repeat the same `price`" in load.warnings
+    assert f"{parcels} rows in 1 group repeat the same `price`" in load.warnings
     assert audit(frame, totals="divide").price.sum() == sales().price.sum() + 1_500_000
     assert len(audit(frame, totals="drop")) == SIZE
 
@@ -119,7 +120,7 @@ def test_a_column_may_name_the_deed(audit):
 def test_many_rows_on_one_point(audit, load):
     frame = plus(permits(), 30, **SPOT)
     audit(frame)
-    assert "30 of 430 rows (7.0%) lie on just 1 point(s)" in load.warnings
+    assert "30 of 430 rows (7.0%) lie on just 1 point" in load.warnings
     assert "`max_per_point = 29`" in load.warnings
     assert len(audit(frame, max_per_point=29)) == SIZE
     audit(frame, accept="points")
@@ -136,7 +137,7 @@ def test_placeholders_are_found_and_the_advice_settles_them(audit, load):
     frame.loc[6, "storeys"] = -99
     frame.loc[10:30, "lot_sf"] = 9999  # among the true values, but far too often
     assert audit(frame).units.max() == 999
-    assert "`units` is 999 in 1 row(s), as in data.csv row 1 ('P0')" in load.warnings
+    assert "`units` is 999 in 1 row, as in data.csv row 1 ('P0')" in load.warnings
     keys = advice(load)
     assert keys["placeholders"] == {
         "units": [999],
@@ -235,3 +236,78 @@ def test_copies_of_shapes(load):
 def test_a_key_that_cannot_apply_is_refused(audit, keys, message):
     with pytest.raises(InputError, match=message):
         audit(permits().head(3).assign(**SPOT), **keys)
+
+
+@pytest.mark.parametrize("name", [":id", ":version", "cartodb_id", "GlobalID", "_id", "OBJECTID"])
+def test_a_portals_row_ids_do_not_hide_copies(audit, load, name):
+    frame = plus(permits(), 2).drop(columns="id")
+    frame[name] = [f"row-{n}" for n in frame.index]
+    audit(frame)
+    assert "2 of 402 rows are duplicates" in load.warnings
+    audit(frame, columns={"id": name})
+    assert "2 of 402 rows are duplicates" in load.warnings
+    assert len(audit(frame, copies="drop")) == SIZE
+
+
+def test_sales_in_the_future_and_the_filter_that_is_offered(audit, load):
+    frame = plus(sales(), 2, date="2067-03-01")
+    audit(frame)
+    assert "2 of 402 sales are dated in the future, as late as 2067-03-01" in load.warnings
+    offered = tomllib.loads(re.search(r"`(where = .*?)`", load.warnings)[1])
+    assert (len(audit(frame, **offered)), load.warnings) == (SIZE, "")
+
+
+@pytest.mark.parametrize("header", ["Floor Area", "FloorArea", "floor-area (m2)"])
+def test_a_header_that_nearly_names_a_standard_column(audit, load, header):
+    frame = sales().rename(columns={"lot_sf": header})
+    assert header in audit(frame)
+    assert f'put `floor_area = "{header}"` in `columns`' in load.warnings
+    assert "floor_area" in audit(frame, columns={"floor_area": header})
+    assert not load.warnings
+
+
+def test_a_required_column_may_be_spelt_with_spaces(load):
+    assert load("id,Residents,Jobs,Land km2\nA,1,2,3.5\n", kind="locations").land_km2[0] == 3.5
+
+
+def permits_by_month(counts, sizes=3):
+    """From April 2010, with these expected counts and mean sizes."""
+    rng = np.random.default_rng(0)
+    month = np.repeat(np.arange(len(counts)), rng.poisson(counts))
+    days = (np.datetime64("2010-04") + month).astype("M8[D]") + rng.integers(0, 28, len(month))
+    units = 1 + rng.poisson(np.broadcast_to(sizes, len(counts))[month] - 1)
+    return events(size=len(month)).assign(date=days, units=units)
+
+
+@pytest.mark.parametrize(
+    ("counts", "sizes"), [((10, 45), (3, 3)), ((20, 20), (2, 8)), ((40, 16), (2, 5))]
+)
+def test_a_break_in_count_or_size_is_dated(audit, load, counts, sizes):
+    audit(permits_by_month(np.repeat(counts, 39), np.repeat(sizes, 39)))
+    assert re.search("break sharply around 2013-0[678]", load.warnings)
+
+
+def test_a_missing_year_is_a_break(audit, load):
+    audit(permits_by_month(np.repeat([20, 0, 20], [33, 12, 33])))
+    assert re.search("around 201[34]-01, from (0 rows|.* to 0 in)", load.warnings)
+
+
+def test_a_boom_a_bust_part_years_and_stragglers_are_no_break(audit, load):
+    cycle = np.exp(np.interp(range(118), [0, 48, 84, 117], np.log([15, 90, 4, 20])))
+    audit(plus(permits_by_month(cycle), 3, date="2004-05-06"))
+    assert "break" not in load.warnings
+
+
+@pytest.mark.realdata
+@pytest.mark.parametrize(
+    ("file", "kind", "columns"),
+    [
+        ("chicago/new-construction-permits.csv", "permits", {"date": "d"}),
+        ("san-francisco/permits.csv", "permits", {}),
+        ("seattle/permits.csv", "permits", {"date": "AppliedDate", "units": "HousingUnitsAdded"}),
+        ("singapore/resales.csv.gz", "sales", {}),
+    ],
+)
+def test_real_cycles_and_part_years_are_no_break(load, file, kind, columns):
+    load(DATA / file, kind=kind, columns=columns)
+    assert "break sharply" not in load.warnings

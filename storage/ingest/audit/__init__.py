@@ -7,7 +7,17 @@ table as the source's keys ask. docs/audit.md gives the rules and the reasons fo
 from collections.abc import Iterator
 
 from storage.common.notes import Note
-from storage.ingest.audit import copies, filters, placeholders, points, strays, totals
+from storage.ingest.audit import (
+    breaks,
+    copies,
+    filters,
+    future,
+    headers,
+    placeholders,
+    points,
+    strays,
+    totals,
+)
 from storage.ingest.audit.subject import Subject
 
 __all__ = ["Subject", "audit", "settle_rows", "settle_values"]
@@ -25,6 +35,6 @@ def settle_values(subject: Subject) -> Iterator[Note]:
 
 
 def audit(subject: Subject) -> Iterator[Note]:
-    for kind in (copies, totals, points, placeholders, strays, filters):
+    for kind in (headers, copies, totals, points, placeholders, future, breaks, strays, filters):
         for finding in kind.find(subject):
             yield finding.note(subject.source.accept)

@@ -3,12 +3,18 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from storage.common.prose import counted
 from storage.ingest.audit.finding import Finding
 from storage.ingest.audit.subject import EXAMPLES, Subject
 from storage.warehouse.engine import quote
 
-_ROW_NUMBER = re.compile(r"(?i)objectid(_\d+)?|(ogc_)?fid|oid_?|[_:]id|unnamed: 0|column_1")
-"""Columns in which an exporter numbers the rows afresh each time."""
+_BOOKKEEPING = re.compile(
+    r"(?i):(id|version|created_at|updated_at)|_{1,2}id|(esri_?)?(objectid(_\d+)?|oid_?)|global_?id"
+    r"|cartodb_id|ogc_fid|gml_id|recordid|record_timestamp"
+)
+"""Columns that a portal adds to each row that it stores, whatever the row holds."""
+_ROW_NUMBER = re.compile(r"(?i)fid|gid|row_?id(_2)?|index|unnamed: 0|column_1")
+"""Columns in which an exporter numbers the rows afresh, if they hold whole numbers."""
 
 _BLOCK = 5
 """So many copies in a run are a block that was pasted again."""
@@ -21,7 +27,7 @@ def settle(subject: Subject) -> Iterator[str]:
     ignored = subject.named("copies_ignore", subject.source.copies_ignore)
     if subject.source.copies and (found := _copies(subject, ignored)):
         count = subject.reject(f"FROM {found}", "copy of an earlier row")
-        yield f"Dropped {count:,} row(s) that copy an earlier row, as `copies` asks."
+        yield f"Dropped {counted(count, 'row')} for copying an earlier row, as `copies` asks."
 
 
 def find(subject: Subject) -> Iterator[Finding]:
@@ -58,7 +64,14 @@ def _copies(subject: Subject, ignored: Sequence[str]) -> str | None:
 
 
 def _is_row_number(subject: Subject, name: str) -> bool:
-    return bool(_ROW_NUMBER.fullmatch(name)) and "INT" in subject.columns[name]
+    if _BOOKKEEPING.fullmatch(name):
+        return True
+    if not _ROW_NUMBER.fullmatch(name):
+        return False
+    if subject.columns[name] != "VARCHAR":
+        return "INT" in subject.columns[name]
+    words = f"FROM {subject.table} WHERE NOT regexp_full_match({quote(name)}, '\\d+') LIMIT 1"
+    return not subject.db.rows(words)
 
 
 def _is_chance(subject: Subject, found: str) -> bool:
@@ -78,6 +91,8 @@ def _is_chance(subject: Subject, found: str) -> bool:
 
 def _is_renumbered(subject: Subject, found: str) -> bool:
     """Whether ids that differ still hide copies. A row of new houses has twin permits."""
+    if _BOOKKEEPING.fullmatch(str(subject.typed.mapped.get("id"))):
+        return True
     pairs = subject.db.value(f"SELECT count(*) FROM {found} WHERE size = 2")
     is_common = pairs >= max(_BLOCK, _RENUMBERED_SHARE * subject.size())
     return "price" in subject.source.standard.by_name or is_common or _has_block(subject, found)

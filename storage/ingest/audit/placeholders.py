@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from storage.common.errors import InputError
+from storage.common.prose import counted
 from storage.ingest.audit.finding import Finding, figure
 from storage.ingest.audit.subject import EXAMPLES, Subject
 from storage.parsing.columns import is_numeric
@@ -57,10 +58,10 @@ def settle(subject: Subject) -> Iterator[str]:
         field = subject.source.standard.by_name.get(name)
         if field and field.required:
             count = subject.reject(f"FROM {subject.table} WHERE {holds}", f"placeholder {name}")
-            yield f"Dropped {count:,} row(s) with a placeholder for `{name}`."
+            yield f"Dropped {counted(count, 'row')} with a placeholder for `{name}`."
         else:
             blank = f"UPDATE {subject.table} SET {quote(name)} = NULL WHERE {holds}"
-            yield f"Read {subject.db.value(blank):,} placeholder(s) in `{name}` as missing."
+            yield f"Read {counted(subject.db.value(blank), 'placeholder')} in `{name}` as missing."
 
 
 def find(subject: Subject) -> Iterator[Finding]:
@@ -74,9 +75,11 @@ def find(subject: Subject) -> Iterator[Finding]:
             f"SELECT count(*), min(row_id, 2) FROM {subject.table} WHERE {_holds(name, values)}"
         )
         shown = " or ".join(str(v) if isinstance(v, datetime.date) else figure(v) for v in values)
-        described.append(f"`{name}` is {shown} in {count:,} row(s), as in {subject.cite(*firsts)}")
+        described.append(
+            f"`{name}` is {shown} in {counted(count, 'row')}, as in {subject.cite(*firsts)}"
+        )
     if more := len(found) - len(described):
-        described.append(f"and so in {more:,} more column(s)")
+        described.append(f"and so in {counted(more, 'more column')}")
     listed = ", ".join(
         f"{name if name.isascii() and name.isidentifier() else quote(name)} = "
         f"[{', '.join(str(v).removesuffix('.0') for v in values)}]"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from storage.common.errors import InputError
+from storage.common.prose import counted
 from storage.ingest.audit.finding import Finding
 from storage.ingest.audit.subject import EXAMPLES, Subject
 
@@ -20,7 +21,10 @@ def settle(subject: Subject) -> Iterator[str]:
     if rows := subject.sharing("x, y", most + 1):
         crowded = f"SELECT row_id FROM {rows} QUALIFY count(*) OVER (PARTITION BY x, y) > {most}"
         count = subject.reject(crowded, "too many rows on one point")
-        yield f"Dropped {count:,} row(s) on points with over {most:,}, as `max_per_point` asks."
+        yield (
+            f"Dropped {counted(count, 'row')} on points with over {most:,}, as "
+            "`max_per_point` asks."
+        )
 
 
 def find(subject: Subject) -> Iterator[Finding]:
@@ -53,8 +57,8 @@ def find(subject: Subject) -> Iterator[Finding]:
     )
     yield Finding(
         "points",
-        f"{total:,} of {size:,} rows ({total / size:.1%}) lie on just {len(crowds):,} point(s), as "
-        f"when a geocoder falls back on the centre of a town or postcode: {examples}. They all "
-        "count in that point's area and zone.",
+        f"{total:,} of {size:,} rows ({total / size:.1%}) lie on just "
+        f"{counted(len(crowds), 'point')}, as when a geocoder falls back on the centre of a town "
+        f"or postcode: {examples}. They all count in that point's area and zone.",
         f"`max_per_point = {crowds[-1][0] - 1}` leaves them out.",
     )

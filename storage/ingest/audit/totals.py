@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from storage.common.arrays import Indices
 from storage.common.errors import InputError
+from storage.common.prose import counted
 from storage.ingest.audit.finding import Finding, figure
 from storage.ingest.audit.subject import EXAMPLES, Subject
 from storage.warehouse.engine import quote
@@ -45,7 +46,7 @@ def settle(subject: Subject) -> Iterator[str]:
     else:
         which = "row_id <> first" if source.totals == "first" else "true"
         count = subject.reject(f"FROM ({members}) WHERE {which}", f"repeated total of {amount}")
-        yield f"Dropped {count:,} row(s) with a repeated `{amount}`, as `totals` asks."
+        yield f"Dropped {counted(count, 'row')} with a repeated `{amount}`, as `totals` asks."
 
 
 def find(subject: Subject) -> Iterator[Finding]:
@@ -66,15 +67,15 @@ def find(subject: Subject) -> Iterator[Finding]:
     )
     if amount == "units":
         seen = (
-            f"{rows:,} rows at {count:,} site(s) repeat the same `units`, as when a building's "
-            f"total is on each of its rows: {examples}. If so, {figure(excess)} dwellings "
-            f"({share:.1%} of all) do not exist."
+            f"{rows:,} rows at {counted(count, 'site')} repeat the same `units`, as when a "
+            f"building's total is on each of its rows: {examples}. If so, {figure(excess)} "
+            f"dwellings ({share:.1%} of all) do not exist."
         )
         remedy = '`totals = "first"` counts each building once'
     else:
         seen = (
-            f"{rows:,} rows in {count:,} group(s) repeat the same `price`, as when one deed's "
-            f"total is on each of its parcels: {examples}."
+            f"{rows:,} rows in {counted(count, 'group')} repeat the same `price`, as when one "
+            f"deed's total is on each of its parcels: {examples}."
         )
         remedy = '`totals = "drop"` leaves them out, `"divide"` shares the price among them'
     yield Finding("totals", seen, f"{remedy}, and `totals_by` names a column that groups them.")
