@@ -14,6 +14,7 @@ from reports.kit.blocks import Figure, Table
 from reports.outputs import latex
 from storage.common.atomic import replacing
 from storage.common.errors import InputError, listing
+from storage.common.spreadsheets import inert
 
 log = logging.getLogger("lotline")
 
@@ -89,4 +90,10 @@ class Exhibits:
 
 
 def _csv(rows: pd.DataFrame) -> bytes:
-    return str(rows.to_csv(index=False, lineterminator="\n")).encode()
+    """With no cell or header that a spreadsheet would run as a formula."""
+
+    def as_text(cell: object) -> object:
+        return inert(cell) if isinstance(cell, str) else cell
+
+    safe = rows.apply(lambda c: c if pd.api.types.is_numeric_dtype(c) else c.map(as_text))
+    return str(safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n")).encode()

@@ -104,3 +104,9 @@ def test_specs_that_share_a_note_share_its_line():
     notes = [("rd", "Few."), (None, "Odd."), ("rd_did", "Few."), ("rd", "Few."), ("main", "Odd.")]
     lines = by_message(notes, Words(specs={"rd": "Jump", "rd_did": "Its change"}))
     assert list(lines.values()) == ["Jump; Its change: Few.", "Odd."]
+
+
+def test_a_spreadsheet_runs_no_cell_of_an_exhibit(tmp_path):
+    rows = pd.DataFrame({"=Area": ["=1+1", "-5%"], "Homes": [-3, 4]})
+    files = exported(tmp_path, Table.of(rows, "Homes.", name="homes"))
+    assert files["supply-homes.csv"] == "'=Area,Homes\n'=1+1,-3\n-5%,4\n"
