@@ -21,8 +21,14 @@ def source_paths(study: StudyFile) -> dict[str, SourcePaths]:
         given, timeout_s = keys.get("path", []), keys.get("timeout_s", TIMEOUT_S)
         is_valid = isinstance(timeout_s, int | float) and 0 < timeout_s < 1e6
         variable = keys.get("token_env")
+        accept = keys.get("accept", [])
+        accepted = tuple(map(str, accept if isinstance(accept, list) else [accept]))
         found[name] = SourcePaths(
             [str(path) for path in given] if isinstance(given, list) else [str(given)],
-            Access(timeout_s if is_valid else TIMEOUT_S, str(variable) if variable else None),
+            Access(
+                timeout_s if is_valid else TIMEOUT_S,
+                str(variable) if variable else None,
+                accept=accepted,
+            ),
         )
     return found

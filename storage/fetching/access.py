@@ -17,3 +17,5 @@ class Access:
     """What to do with the copy of an earlier download. To keep it is to ask the server nothing."""
     retrying: Callable[[Callable[[], Any]], Any] = call
     """Makes the request for one page, so that a passing failure need not cost those before it."""
+    accept: tuple[str, ...] = ()
+    """The source's `accept`, which may say that a sign of "pages" or "errors" is a false one."""

@@ -106,9 +106,12 @@ class _Download:
         if reply.is_unchanged and self.old:
             return self.old
         self._save(_showing_progress(label, reply.blocks))
-        require_whole(self.draft, label, headers)
+        accept = self.session.access.accept
+        require_whole(self.draft, label, headers, accept)
         echoes, limit = self.session.echoes, limit_in(str(self.session.url))
         echoes.require_absent(self.draft, label)
+        if {"pages", "errors"} & set(accept):  # it must be checked afresh once they are taken out
+            return Receipt(limit=limit)
         if is_measured(headers):
             conditions = _conditions(headers).items()
             kept = {name: value for name, value in conditions if not echoes.are_in(value.encode())}

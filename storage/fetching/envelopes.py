@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 _WRAPPERS = re.compile(
     r"meta(data)?|pag(e|es|ing|ination)|pageinfo|links|info|cursors?|status"
@@ -60,6 +60,11 @@ class Paging:
         if self.total and rows is not None and rows < self.total.rows:
             return f"its `{self.total.name}` says that there are {self.total.rows:,}"
         return f"its `{self.more}` says that more follow" if self.more else None
+
+
+def waiver(check: Literal["pages", "errors"]) -> str:
+    """How a user says that a sign is false."""
+    return f'If that means something else and no row is missing, add "{check}" to `accept`.'
 
 
 def paging_of(reply: Mapping[str, Any]) -> Paging:

@@ -6,7 +6,7 @@ import json
 import re
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from storage.fetching.envelopes import (
     error_in,
     paging_in_headers,
     paging_of,
+    waiver,
 )
 
 _END_BYTES = 2**16
@@ -27,7 +28,9 @@ _PARSED_BYTES = 2**25
 _JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*[\[{]|\{\s*")')
 
 
-def require_whole(path: Path, label: str, headers: Mapping[str, str]) -> None:
+def require_whole(
+    path: Path, label: str, headers: Mapping[str, str], accept: Collection[str]
+) -> None:
     """Refuse a download that broke off, reports an error, or shows that there are more rows."""
     size = path.stat().st_size
     with path.open("rb") as stream:
@@ -39,10 +42,10 @@ def require_whole(path: Path, label: str, headers: Mapping[str, str]) -> None:
     reply = _parsed(path) if is_parsed else None
     if (is_parsed and reply is None) or _is_cut(path, head, tail, is_measured(headers)):
         raise ReadError(f"{label} was cut short. Try again later.")
-    if error := error_in(reply):
+    if "errors" not in accept and (error := error_in(reply)):
         raise InputError(
             f"{label} failed part way through its rows ('{error}'), so they were not kept. Ask "
-            "for fewer rows or columns, or try again later."
+            f"for fewer rows or columns, or try again later. {waiver('errors')}"
         )
     rows, stated = count_rows(reply), paging_in_headers(headers)
     if stated.total and not is_json and b"\0" not in head:
@@ -50,11 +53,11 @@ def require_whole(path: Path, label: str, headers: Mapping[str, str]) -> None:
     shortfall = stated.shortfall(rows)
     if isinstance(reply, dict) and rows is not None:
         shortfall = shortfall or paging_of(reply).shortfall(rows)
-    if shortfall:
+    if shortfall and "pages" not in accept:
         raise InputError(
             f"{label} sent only the first page of its rows: {shortfall}. Lotline pages Socrata's "
             "/resource/, ArcGIS's layers and CKAN's datastore_search: give `path` such an "
-            "address, or that of a full export."
+            f"address, or that of a full export. {waiver('pages')}"
         )
 
 

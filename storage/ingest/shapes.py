@@ -1,26 +1,35 @@
 """Reading geometry from cells, and making polygons valid."""
 
+import json
 import re
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import shapely
 
+from storage.common import limits
 from storage.common.arrays import Floats, Mask, Shapes
+from storage.readers.nesting import is_deep_json, is_deep_wkb, is_deep_wkt
 
 _NUMBER = r"([-+]?\d+(?:\.\d*)?)"
 _LAT_LON = re.compile(rf"(?:^|.*\()\s*{_NUMBER}\s*°?\s*[,;]\s*{_NUMBER}\s*°?\s*\)?$", re.DOTALL)
-_SOCRATA_PLACE = re.compile(rf'"(latitude|longitude)": *"?{_NUMBER}')
-_HEX = re.compile(r"(?:\\x|0x)?(0[01](?:[0-9a-fA-F]{2}){8,})")
+_AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"))
+"""The members of a point, as Socrata, Opendatasoft and others name them."""
+_HEX = re.compile(r"(?:\\x|0x)?(0[01](?:[0-9a-fA-F]{2}){8,}+)")
 _SRID = re.compile(r"SRID=(\d+);", re.IGNORECASE)
 _POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
 def read_shapes(cells: pa.ChunkedArray) -> Shapes:
-    """Flat shapes from WKB, hex WKB, WKT, GeoJSON or "(lat, lon)"; None where unreadable."""
+    """Flat shapes from WKB, hex WKB, WKT, GeoJSON or "(lat, lon)"; None where unreadable.
+
+    A shape that nests beyond the limit is unreadable, as GEOS would overflow its stack on it.
+    """
     values = cells.to_numpy(zero_copy_only=False)
     with np.errstate(invalid="ignore"):
         if pa.types.is_binary(cells.type) or pa.types.is_large_binary(cells.type):
+            values[[bool(wkb and is_deep_wkb(wkb)) for wkb in values]] = None
             shapes = shapely.from_wkb(values, on_invalid="fix")
         else:
             shapes = np.array([_from_text(text) if text else None for text in values], dtype=object)
@@ -31,19 +40,34 @@ def read_shapes(cells: pa.ChunkedArray) -> Shapes:
 
 def _from_text(text: str) -> object:
     if text.startswith("{"):
-        if len(place := dict(_SOCRATA_PLACE.findall(text))) == 2:
-            return shapely.Point(float(place["longitude"]), float(place["latitude"]))
-        return shapely.from_geojson(text, on_invalid="ignore")
+        return _from_json(text)
     if pair := _LAT_LON.fullmatch(text) if len(text) < 300 else None:
         return shapely.Point(float(pair[2]), float(pair[1]))
     if digits := _HEX.fullmatch(text):
-        return shapely.from_wkb(digits[1], on_invalid="fix")
+        wkb = bytes.fromhex(digits[1])
+        return None if is_deep_wkb(wkb) else shapely.from_wkb(wkb, on_invalid="fix")
+    if is_deep_wkt(text):
+        return None
     srid = _SRID.match(text)
     try:
         shape = shapely.from_wkt(text[srid.end() :] if srid else text, on_invalid="fix")
     except NotImplementedError:  # curves
         return None
     return shapely.set_srid(shape, int(srid[1])) if srid else shape
+
+
+def _from_json(text: str) -> object:
+    """GeoJSON, alone or as a feature, or else a point whose members name its axes."""
+    if text.count("{") + text.count("[") > limits.NESTING and is_deep_json([text.encode()]):
+        return None
+    if (shape := shapely.from_geojson(text, on_invalid="ignore")) is not None:
+        return shape
+    with suppress(ValueError, TypeError):
+        place = json.loads(text)
+        for x, y in _AXES:
+            if x in place and y in place:
+                return shapely.Point(float(place[x]), float(place[y]))
+    return None
 
 
 def first_vertices(shapes: Shapes) -> Floats:

@@ -5,19 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 
 from storage.common.errors import InputError, naming
+from storage.fetching.envelopes import Paging
 from storage.fetching.files import File
-from storage.readers import json_files, records, workbooks
+from storage.readers import json_files, records
 from storage.readers.archives import unpack
 from storage.readers.census import as_census
 from storage.readers.maps import gis
 from storage.readers.sheet import Reader, Sheet
 from storage.readers.text import delimited
+from storage.readers.workbooks.reading import read_workbook
 from storage.sources.source import Source
 from storage.warehouse import Warehouse
 
 READERS: dict[str, Reader] = {
     **dict.fromkeys((".csv", ".tsv", ".tab", ".psv"), delimited.read_delimited),
-    **dict.fromkeys((".xlsx", ".xlsm", ".xls", ".ods"), workbooks.read_workbook),
+    **dict.fromkeys((".xlsx", ".xlsm", ".xls", ".ods"), read_workbook),
     **dict.fromkeys((".parquet", ".geoparquet", ".pq"), records.read_parquet),
     **dict.fromkeys((".json", ".jsonl", ".ndjson", ".geojson", ".topojson"), json_files.read_json),
     **dict.fromkeys(
@@ -27,8 +29,8 @@ READERS: dict[str, Reader] = {
 }
 _SIGNATURES: dict[bytes, Reader] = {
     b"PAR1": records.read_parquet,
-    b"PK\x03\x04": workbooks.read_workbook,  # any other zip file has been unpacked
-    b"\xd0\xcf\x11\xe0": workbooks.read_workbook,
+    b"PK\x03\x04": read_workbook,  # any other zip file has been unpacked
+    b"\xd0\xcf\x11\xe0": read_workbook,
     b"<stata_dta>": records.read_stata,
 }
 _JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*\[\s*"|(\[\s*)?\{\s*")')
@@ -40,7 +42,8 @@ def read_file(db: Warehouse, file: File, source: Source) -> list[Sheet]:
     for part in unpack(file, source, db.scratch, READERS):
         with naming(part.label):
             sheet = as_census(db, _reader_for(part.path)(db, part.path, source))
-        sheets.append(replace(sheet, label=part.label))
+        paging = Paging() if "pages" in source.accept else sheet.paging
+        sheets.append(replace(sheet, label=part.label, paging=paging))
     return sheets
 
 

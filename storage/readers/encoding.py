@@ -8,6 +8,7 @@ from pathlib import Path
 
 from storage.common.errors import InputError
 from storage.common.notes import Note
+from storage.common.prose import counted
 from storage.warehouse import temporary_name
 
 _BLOCK = 2**18
@@ -62,7 +63,7 @@ def _legacy(path: Path) -> tuple[str, str, tuple[Note, ...]]:
             sound, stray = sound + decoded, stray + len(run) - decoded
             in_runs += len(run) if len(run) > 3 and decoded < len(run) else 0
     if sound > stray and not in_runs:
-        note = Note(f"{stray:,} byte(s) are not UTF-8, and were read as Windows-1252.")
+        note = Note(f"Read {counted(stray, 'byte')} as Windows-1252, in a file of UTF-8.")
         return "utf-8", _AS_CP1252, (note,)
     if (
         in_runs > (sound + stray) / 2

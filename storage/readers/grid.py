@@ -9,6 +9,7 @@ import pyarrow as pa
 from storage.common import limits
 from storage.common.errors import InputError
 from storage.common.notes import Note
+from storage.common.prose import counted
 from storage.readers.footer import without_footer
 from storage.readers.header import Block, Row, find_header, head_size, span
 from storage.readers.sheet import PROBLEM, Sheet, column_names, renamed, store_batches, without_rows
@@ -47,6 +48,7 @@ def _batches(rows: Iterator[Row], width: int, schema: pa.Schema) -> Iterator[pa.
         problem = "stray quotation mark" if isinstance(row, Malformed) else None
         return [*row[:width], *[None] * max(width - len(row), 0), problem]
 
+    rows = filter(None, rows)
     while block := [fit(row) for row in islice(rows, _BATCH_CELLS // width + 1)]:
         yield pa.record_batch([list(cells) for cells in zip(*block, strict=True)], schema=schema)
 
@@ -90,6 +92,6 @@ def only_data(db: Warehouse, sheet: Sheet, top: Sequence[Row], end_is_given: boo
             repeats.append(f"({' AND '.join(same)})")
     sheet, count = without_rows(db, sheet, " OR ".join(repeats) or "false")
     if count:
-        note = Note(f"Left out {count:,} row(s) that repeat the header.", "info")
+        note = Note(f"Left out {counted(count, 'repeat')} of the header.", "info")
         sheet = replace(sheet, footer_rows=count, notes=(*sheet.notes, note))
     return without_footer(db, sheet, end_is_given)

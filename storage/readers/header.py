@@ -9,6 +9,7 @@ from statistics import median_low
 
 from storage.common.errors import InputError
 from storage.common.notes import Note
+from storage.common.prose import counted
 from storage.readers.sheet import name_key, tidy_name
 from storage.sources.source import Source
 
@@ -150,13 +151,13 @@ def _notes(head: Sequence[Row], rows: range, source: Source) -> Iterator[Note]:
         shown = " ".join((wide or titles)[0]).strip()[:60]
         if wide:
             yield Note(
-                f"Row {rows.start + 1} was taken for the header, and {len(titles)} row(s) above "
-                f"it were skipped as titles, but '{shown}' could be the header or data. Set "
-                "`header_row` to the right row."
+                f"Row {rows.start + 1} was taken for the header, and what is above it for a title, "
+                f"but '{shown}' could be the header or data. Set `header_row` to the right row."
             )
         else:
             yield Note(
-                f"Skipped {len(titles)} title row(s), from '{shown}'; see `header_row`.", "info"
+                f"Skipped {counted(len(titles), 'title row')}, from '{shown}'; see `header_row`.",
+                "info",
             )
     if is_guess and not source.matrix and _looks_like_data(head, rows.start):
         yield Note(

@@ -2,41 +2,32 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from typing import Any
 
 from storage.common import limits
 from storage.common.errors import InputError, listing
-from storage.common.notes import Note
 from storage.fetching.envelopes import Paging, error_in, paging_of
 from storage.readers import grid
 from storage.readers.cells import as_text
 from storage.readers.encoding import as_utf8
 from storage.readers.maps import esri
-from storage.readers.maps.gis import Layer, open_layer, read_as, store_layer
+from storage.readers.maps.geojson import FEATURES, HEAD_BYTES, TAIL_BYTES, read_map
+from storage.readers.maps.gis import Layer, open_layer, store_layer
+from storage.readers.nesting import is_deep_json, too_deep
 from storage.readers.replies import refuse_error
 from storage.readers.sheet import Sheet, column_names, name_key, store_rows
 from storage.sources.source import Source
 from storage.warehouse import Warehouse, temporary_name
 
-_HEAD_BYTES, _TAIL_BYTES = 2**16, 2**14
 _MAP_TYPE = re.compile(rb'"type"\s*:\s*"(FeatureCollection|Feature|Topology)"')
-_FEATURES = re.compile(rb'"features"\s*:\s*\[')
 _ESRI_FEATURE = re.compile(rb'"attributes"\s*:\s*\{')
 _ESRI_GEOMETRY = ("geometryType", "spatialReference", "hasZ", "hasM")
-_COLLECTION = re.compile(rb'"type"\s*:\s*"FeatureCollection"')
-_DATE_LIKE = re.compile(rb'":(?<!\\":)\s*"(?=\s*\d+[-/:]\d)')
-_GUARDS = {
-    # GDAL rounds an integer that does not fit in 64 bits.
-    re.compile(rb'":(?<!\\":)\s*(\d{19,})(?=\s*[,}])'): rb'":"\1"',
-    # Outside a FeatureCollection it cannot be told to leave dates alone. This space is trimmed.
-    _DATE_LIKE: '":"\u200b'.encode(),
-}
-"""What to rewrite before GDAL sees it."""
+_BLOCK = 2**22
 
 
 def read_json(db: Warehouse, path: Path, source: Source) -> Sheet:
@@ -44,45 +35,31 @@ def read_json(db: Warehouse, path: Path, source: Source) -> Sheet:
     if not path.stat().st_size:
         raise InputError("the file is empty. Export or download it again.")
     with path.open("rb") as stream, mmap(stream.fileno(), 0, access=ACCESS_READ) as content:
+        if is_deep_json(iter(partial(stream.read, _BLOCK), b"")):
+            raise too_deep()
         match _map_suffix(content):
             case None:
                 sheet = _read(db, path, source)
             case ".esrijson":
                 sheet = _read_esri(db, path, source)
             case suffix:
-                sheet = _read_map(db, path, content, suffix, source)
+                sheet = read_map(db, path, content, suffix, source)
     return replace(sheet, notes=notes + sheet.notes)
 
 
 def _map_suffix(content: mmap) -> str | None:
-    head = content[:_HEAD_BYTES]
+    head = content[:HEAD_BYTES]
     if not head.lstrip().startswith(b"{"):
         return None
-    if found := _MAP_TYPE.search(head + content[-_TAIL_BYTES:]):
+    if found := _MAP_TYPE.search(head + content[-TAIL_BYTES:]):
         return ".topojson" if found[1] == b"Topology" else ".geojson"
-    is_esri = _FEATURES.search(content) and (b"esri" in head or _ESRI_FEATURE.search(content))
+    is_esri = FEATURES.search(content) and (b"esri" in head or _ESRI_FEATURE.search(content))
     return ".esrijson" if is_esri else None
-
-
-def _read_map(db: Warehouse, path: Path, content: mmap, suffix: str, source: Source) -> Sheet:
-    refuse_error(error_in(envelope := _envelope(content)))
-    guards = dict(_GUARDS)
-    if _COLLECTION.search(content[:_HEAD_BYTES]):
-        del guards[_DATE_LIKE]
-    if any(pattern.search(content) for pattern in guards):
-        guarded = content[:]
-        for pattern, replacement in guards.items():
-            guarded = pattern.sub(replacement, guarded)
-        path = db.scratch / temporary_name("guarded")
-        path.write_bytes(guarded)
-    sheet = read_as(db, path, suffix, source)
-    notes = (*sheet.notes, *_lost_features(db, content, sheet))
-    return replace(sheet, notes=notes, paging=paging_of(envelope))
 
 
 def _read_esri(db: Warehouse, path: Path, source: Source) -> Sheet:
     reply, *others = _documents(path)
-    refuse_error(error_in(reply))
+    refuse_error(error_in(reply), source.accept)
     if others:
         raise InputError("it holds several feature sets. Save each in a file of its own.")
     if reply.get("transform"):
@@ -102,32 +79,10 @@ def _read_esri(db: Warehouse, path: Path, source: Source) -> Sheet:
     return replace(sheet, paging=paging_of(reply))
 
 
-def _envelope(content: mmap) -> dict[str, Any]:
-    """A map's members before and after its features, which are too many to parse twice."""
-    members: dict[str, Any] = {}
-    if found := _FEATURES.search(content):
-        with suppress(ValueError):
-            members |= json.loads(content[: found.end()] + b"]}")
-    tail = content[-_TAIL_BYTES:]
-    for end in re.finditer(rb'\](?=\s*,\s*")', tail):
-        with suppress(ValueError):
-            return members | dict(json.loads(b'{"features": [' + tail[end.start() :]))
-    return members
-
-
-def _lost_features(db: Warehouse, content: mmap, sheet: Sheet) -> Iterator[Note]:
-    """GDAL passes over a malformed feature without a word."""
-    written = len(re.findall(rb'"geometry"\s*:\s*\{', content))
-    if (lost := written - db.value(f"SELECT count(*) FROM {sheet.table}")) > 0:
-        yield Note(
-            f"{lost:,} feature(s) are not valid GeoJSON, and were not read. Check their `type`."
-        )
-
-
 def _read(db: Warehouse, path: Path, source: Source) -> Sheet:
     documents = _documents(path)
     rows, paging = documents[0] if len(documents) == 1 else documents, Paging()
-    refuse_error(error_in(rows))
+    refuse_error(error_in(rows), source.accept)
     if isinstance(reply := rows, dict):
         is_ckan = "success" in reply and isinstance(reply.get("result"), dict)
         rows = _rows_in(reply["result"] if is_ckan else reply)
@@ -137,12 +92,26 @@ def _read(db: Warehouse, path: Path, source: Source) -> Sheet:
         return replace(grid.read_rows(db, as_text(rows, source), source), paging=paging)
     if not _is_list_of(dict, rows):
         raise InputError('it holds no records. Lotline reads a list such as [{"id": 1}, ...].')
+    rows = [_flat(row) for row in rows]
     records = [{name_key(key): (key, value) for key, value in row.items()} for row in rows]
     headers = {key: header for record in records for key, (header, _) in record.items()}
-    column_names(list(headers))  # refuses too many columns before they are built
+    limits.require_few_columns(len(headers))
     cells = [[record[key][1] if key in record else None for key in headers] for record in records]
     table = store_rows(db, list(headers.values()), as_text(cells, source), source.missing)
     return Sheet(table, paging=paging)
+
+
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    """A record without the wrapping that Opendatasoft's older APIs give it."""
+    match record:
+        case {"recordid": _, "fields": dict(fields)} | {
+            "record": {"id": _, "fields": dict(fields)}
+        }:
+            record = fields
+    match record.get("geo_point_2d"):
+        case [latitude, longitude]:  # the reverse of GeoJSON's order
+            return record | {"geo_point_2d": {"lon": longitude, "lat": latitude}}
+    return record
 
 
 def _documents(path: Path) -> list[Any]:
@@ -155,7 +124,7 @@ def _documents(path: Path) -> list[Any]:
         while (start := end + len(gap.match(text, end)[0])) < len(text):  # type: ignore[index]
             document, end = decoder.raw_decode(text, start)
             documents.append(document)
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise InputError(f"it is not valid JSON ({error}). Export or download it again.") from None
     return documents
 
@@ -172,7 +141,7 @@ def _rows_in(reply: dict[str, Any]) -> list[Any]:
             return _named(names, rows)
     lists = {key: value for key, value in reply.items() if _is_list_of(dict, value)}
     if len(lists) > 1:
-        lists.pop("links", None)
+        lists = {key: rows for key, rows in lists.items() if key not in ("links", "errors")}
     if len(lists) > 1:
         raise InputError(f"it has several lists of records: {listing(lists)}. Keep one.")
     return next(iter(lists.values()), [reply])

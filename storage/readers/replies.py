@@ -1,22 +1,22 @@
 """Refusing a service's saved reply that reports an error, or is only some of its pages."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from storage.common.errors import InputError, listing
 from storage.common.notes import Note
-from storage.fetching.envelopes import Total
+from storage.fetching.envelopes import Total, waiver
 from storage.readers.sheet import Sheet
 
 Pages = list[tuple[Sheet, int]]
 """Saved replies, each with its count of rows."""
 
 
-def refuse_error(error: str | None) -> None:
-    if error:
+def refuse_error(error: str | None, accept: Collection[str] = ()) -> None:
+    if error and "errors" not in accept:
         raise InputError(
             f"it holds a service's error ('{error}'), so some or all of its rows are missing. "
-            "Download it again."
+            f"Download it again. {waiver('errors')}"
         )
 
 
@@ -46,8 +46,8 @@ def check_pages(sheets: Sequence[Sheet], sizes: Sequence[int]) -> Iterator[Note]
 def _partial(pages: Pages, sign: str) -> InputError:
     return InputError(
         f"{_labels(pages)}: this is a page of {sum(size for _, size in pages):,} rows, and {sign}. "
-        "Give the service's URL as `path`, or export the whole table, or list every page. If that "
-        "member means something else, delete it from the file."
+        "Give the service's URL as `path`, or export the whole table, or list every page. "
+        + waiver("pages")
     )
 
 

@@ -54,7 +54,7 @@ def test_a_malformed_feature_does_not_vanish_silently(load):
     layer = json.loads(ZONES.to_json())
     layer["features"].append(layer["features"][0] | {"type": "feature "})
     assert_is_block(load(load.file(json.dumps(layer), "zones.geojson"), kind="zones"))
-    assert "1 feature(s) are not valid GeoJSON" in load.notes
+    assert "1 feature is not valid GeoJSON" in load.notes
 
 
 def test_topojson(load):

@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from storage.common import limits
 from storage.common.errors import InputError
 from storage.readers.cells import as_array
 from storage.readers.sheet import name_key
@@ -22,6 +23,7 @@ def attributes(reply: Mapping[str, Any], source: Source) -> dict[str, pa.Array]:
         rows = [feature.get("attributes") or {} for feature in reply["features"]]
         types = {name_key(f.get("name")): f.get("type") for f in reply.get("fields") or ()}
         names = dict.fromkeys(name for row in rows for name in row)
+        limits.require_few_columns(len(names))
         columns = {name: [row.get(name) for row in rows] for name in names}
     except (AttributeError, TypeError, KeyError):
         raise InputError("it is not a valid Esri feature set. Download it again.") from None

@@ -1,14 +1,17 @@
 """GIS layers, through GDAL."""
 
 import codecs
+import os
 import re
 import shutil
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from storage.common import portable
 from storage.common.errors import InputError, listing, suggest
@@ -59,14 +62,14 @@ def layer_suffix(head: bytes) -> str | None:
 
 def read_layer(db: Warehouse, path: Path, source: Source) -> Sheet:
     if path.is_dir():
-        return read_as(db, path, ".gdb", source)
+        return store_layer(db, linked_layer(db, path, ".gdb", source), source)
     with path.open("rb") as stream:
         head = stream.read(HEAD_BYTES)
     # GDAL goes by content, and some of its formats can refer to other files and to servers.
     if (suffix := layer_suffix(head)) is None:
         raise InputError(f"it is not a {path.suffix.lower()} file. Export or download it again.")
     if suffix not in (".kml", ".gml"):
-        return read_as(db, path, suffix, source)
+        return store_layer(db, linked_layer(db, path, suffix, source), source)
     text, notes = well_formed(path, source.encoding, db.scratch)
     with text.open("rb") as stream:
         root = re.match(_XML + rb"[^>]*", stream.read(HEAD_BYTES))
@@ -75,12 +78,10 @@ def read_layer(db: Warehouse, path: Path, source: Source) -> Sheet:
     return replace(store_layer(db, layer, source), notes=notes, paging=paging_of(dict(members)))
 
 
-def read_as(db: Warehouse, path: Path, suffix: str, source: Source) -> Sheet:
+def linked_layer(db: Warehouse, path: Path, suffix: str, source: Source) -> Layer:
     """Read a layer whose format is known, whatever its file is called."""
     companions = [] if path.is_dir() else sidecars(path)
-    return store_layer(
-        db, open_layer(_linked(path, companions, suffix, db.scratch), source), source
-    )
+    return open_layer(_linked(path, companions, suffix, db.scratch), source)
 
 
 def store_layer(db: Warehouse, layer: Layer, source: Source) -> Sheet:
@@ -127,6 +128,10 @@ def _linked(path: Path, companions: list[Path], suffix: str, scratch: Path) -> P
         with file.open("rb") as stream:
             if b"\x00" in stream.read(8):  # GDAL would read its values as noise
                 raise InputError(f"its {file.suffix} file is in UTF-16. Save it as UTF-8.")
+    if schema := by_suffix.pop(".gfs", None):
+        # GDAL ignores a schema that is older than its GML file, as any copying may make it.
+        later = path.stat().st_mtime + 1
+        os.utime(shutil.copyfile(schema, link.with_suffix(".gfs")), (later, later))
     for extension, file in (by_suffix | {suffix: path}).items():
         portable.link(link.with_suffix(extension), file)
     return link
@@ -143,13 +148,11 @@ def _read(path: Path, layer: str | None, encodings: list[str | None]) -> Layer:
             **_OPTIONS.get(path.suffix, {}),
         }
         try:
-            meta, _, shapes, fields = pyogrio.raw.read(
-                name, force_2d=True, datetime_as_string=True, **options
-            )
+            meta, shapes, fields = _read_fields(name, options)
         except UnicodeDecodeError:
             continue
         headers = list(meta["fields"])
-        arrays = [pa.array(values, from_pandas=True) for values in fields]
+        arrays = [_as_array(values) for values in fields]
         for at, (values, declared) in enumerate(zip(fields, meta["dtypes"], strict=True)):
             # Integers come as floats if one is null, or if a shapefile gives them 19 places.
             is_integer = str(declared).startswith("int")
@@ -164,6 +167,35 @@ def _read(path: Path, layer: str | None, encodings: list[str | None]) -> Layer:
             return Layer(headers, arrays, meta["crs"])
         return Layer(["geometry", *headers], [binary_array(shapes), *arrays], meta["crs"])
     raise InputError("its text could not be decoded. Set `encoding`.")
+
+
+def _read_fields(name: str | Path, options: dict[str, Any]) -> tuple[Any, Any, list[Any]]:
+    """A layer's description, shapes and fields. pyogrio reads lists of booleans only as Arrow."""
+    import pyogrio
+
+    read = partial(pyogrio.raw.read, name, force_2d=True, datetime_as_string=True, **options)
+    try:
+        meta, _, shapes, fields = read()
+        return meta, shapes, fields
+    except ValueError as error:
+        if isinstance(error, UnicodeDecodeError):
+            raise
+    meta = pyogrio.read_info(name, **options)
+    kinds = zip(meta["fields"], meta["ogr_types"], meta["dtypes"], strict=True)
+    listed = [field for field, kind, dtype in kinds if kind.endswith("List") and dtype == "bool"]
+    others, _, shapes, fields = read(columns=[f for f in meta["fields"] if f not in listed])
+    _, lists = pyogrio.raw.read_arrow(name, columns=listed, read_geometry=False, **options)
+    by_name = dict(zip(others["fields"], fields, strict=True))
+    by_name |= {field: lists[field].to_numpy() for field in listed}
+    return meta, shapes, [by_name[field] for field in meta["fields"]]
+
+
+def _as_array(values: NDArray[Any]) -> pa.Array:
+    """Lists come as arrays, and an empty one as an array of floats whatever the others hold."""
+    first = next((value for value in values if value is not None), None)
+    if isinstance(first, np.ndarray):
+        return pa.array([None if value is None else value.tolist() for value in values])
+    return pa.array(values, from_pandas=True)
 
 
 def _read_folders(path: Path, source: Source) -> Layer:

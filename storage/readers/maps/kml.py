@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
+from storage.common import limits
 from storage.common.errors import InputError
 from storage.readers.cells import as_array
 from storage.sources.source import Source
@@ -25,6 +26,7 @@ def stacked(folders: Mapping[str, pa.Table], source: Source) -> pa.Table:
     if not records:
         raise InputError("it has no placemarks. If it only links to a map, save that map instead.")
     names = dict.fromkeys(name for record in records for name in record)
+    limits.require_few_columns(len(names))
     return pa.table(
         {name: as_array([record.get(name) for record in records], source) for name in names}
     )

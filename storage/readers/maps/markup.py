@@ -6,9 +6,11 @@ import shutil
 from pathlib import Path
 from xml.parsers import expat
 
+from storage.common import limits
 from storage.common.errors import InputError
 from storage.common.notes import Note
 from storage.readers.encoding import as_utf8
+from storage.readers.nesting import too_deep
 from storage.warehouse import temporary_name
 
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]*?encoding=["']([\w-]+)["'][^>]*>""")
@@ -30,12 +32,41 @@ def well_formed(path: Path, encoding: str | None, scratch: Path) -> tuple[Path, 
             stream.seek(declared.end())
             shutil.copyfileobj(stream, target)
         path = copy
+    survey = _Survey()
+    parser = expat.ParserCreate()
+    parser.StartElementHandler, parser.EndElementHandler = survey.enter, survey.leave
     try:
         with path.open("rb") as stream:
-            expat.ParserCreate().ParseFile(stream)
+            parser.ParseFile(stream)
     except expat.ExpatError as error:
         raise InputError(f"it is not valid XML ({error}). Export or download it again.") from None
+    limits.require_few_columns(len(survey.fields))
     return path, notes
+
+
+class _Survey:
+    """Watches for what GDAL would stall on or pass over, as the elements go by."""
+
+    def __init__(self) -> None:
+        self.depth = 0
+        self.fields: set[str] = set()
+        self._has_children = False
+
+    def enter(self, tag: str, attributes: dict[str, str]) -> None:
+        self.depth, self._has_children = self.depth + 1, False
+        if self.depth > limits.NESTING:
+            raise too_deep()
+        if tag.endswith(("ExceptionReport", "truncatedResponse")):  # a WFS that failed part way
+            raise InputError(
+                "it ends in a service's error, so features are missing. Download it again."
+            )
+        if "name" in attributes and tag.endswith(("Data", "SimpleField")):  # KML's fields
+            self.fields.add(attributes["name"])
+
+    def leave(self, tag: str) -> None:
+        if not self._has_children and not tag.startswith("gml:"):
+            self.fields.add(tag)
+        self.depth, self._has_children = self.depth - 1, True
 
 
 def _declaration(path: Path) -> re.Match[bytes] | None:

@@ -42,7 +42,7 @@ def read_delimited(db: Warehouse, path: Path, source: Source) -> Sheet:
         raise InputError("it is a web page or XML, not a table. Download the data again.")
     with path.open("rb") as stream:
         stream.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
-        refuse_error(error_at_end(stream.read()))
+        refuse_error(error_at_end(stream.read()), source.accept)
     delimiter = None if source.widths else source.delimiter or _find_delimiter(lines)
     if delimiter is None:
         top = (

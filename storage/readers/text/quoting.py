@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from storage.common.notes import Note
+from storage.common.prose import counted
 from storage.readers.header import Row
 
 LEAST_WIDTH = 4
@@ -28,9 +29,10 @@ class Splitter:
         if not self.strays:
             return ()
         message = (
-            f"{len(self.strays):,} row(s) have a stray or unclosed quotation mark, the first on "
-            f"line {self.strays[0]:,}. Each was taken to end with its line, and is rejected unless "
-            'it then has a cell for every column. Write the mark twice ("") inside a quotation.'
+            f"{counted(len(self.strays), 'row has', 'rows have')} a stray or unclosed quotation "
+            f"mark, the first on line {self.strays[0]:,}. Each was taken to end with its line, and "
+            'is rejected unless it then has a cell for every column. Write the mark twice ("") '
+            "inside a quotation."
         )
         return (Note(message),)
 

@@ -362,6 +362,15 @@ def test_a_copy_that_passed_laxer_checks_is_fetched_again(site, fetch, tmp_path)
     assert "If-None-Match" not in site.requests[-1].headers
 
 
+def test_a_false_sign_can_be_accepted(project, site):
+    site.service = lambda *_: {"rows": permits(2), "total": 480, "error": "within 5%"}
+    for accept, sign in (("pages", "errors"), ("errors", "pages")):
+        with pytest.raises(lotline.InputError, match=f'add "{sign}" to `accept`'):
+            project.refresh(source(site, "/homes", extra=f'accept = "{accept}"'))
+    project.refresh(source(site, "/homes", extra='accept = ["pages", "errors"]'))
+    assert project.rows("SELECT n FROM source.permits") == [(1,), (2,)]
+
+
 def test_ckans_sql_is_whole_or_refused(site, fetch):
     site.service, path = ckan, "/api/action/datastore_search_sql?sql=SELECT"
     with pytest.raises(lotline.InputError, match="only the first page"):

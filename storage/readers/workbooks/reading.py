@@ -1,21 +1,24 @@
-"""Excel and OpenDocument workbooks."""
+"""Choosing a workbook's sheet, and reading its cells."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
+from zipfile import BadZipFile
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from storage.common.errors import InputError, listing, suggest
+from storage.common.errors import InputError, listing
 from storage.common.notes import Note
+from storage.common.prose import counted
 from storage.readers import grid
 from storage.readers.cells import as_text
 from storage.readers.header import Block
-from storage.readers.sheet import Sheet, name_key
+from storage.readers.sheet import Sheet
 from storage.readers.text.plain import standard_headers
-from storage.readers.workbook_parts import read_parts
+from storage.readers.workbooks.extents import require_compact
+from storage.readers.workbooks.parts import address, read_parts, sheet_named
 from storage.sources.source import Source
 from storage.warehouse import Warehouse
 from storage.warehouse.engine import literal, quote
@@ -23,11 +26,12 @@ from storage.warehouse.engine import literal, quote
 
 def read_workbook(db: Warehouse, path: Path, source: Source) -> Sheet:
     try:
+        require_compact(path, source.sheet)
         with path.open("rb") as stream:
             chosen = _choose(CalamineWorkbook.from_filelike(stream), source.sheet)
-            rows: list[list[Any]] = chosen.to_python(False)
+            rows: list[list[Any]] = _rows(chosen)
         parts = read_parts(path, chosen.name)
-    except (CalamineError, ParseError) as error:
+    except (CalamineError, ParseError, BadZipFile, OSError) as error:
         raise InputError(
             f"it does not open as a workbook ({error}). Save it again, with no password."
         ) from error
@@ -46,6 +50,11 @@ def read_workbook(db: Warehouse, path: Path, source: Source) -> Sheet:
     return replace(sheet, notes=sheet.notes + notes, counts_from_1904=parts.counts_from_1904)
 
 
+def _rows(sheet: CalamineSheet) -> list[list[Any]]:
+    """A sheet's rows from A1, with no cells in the blank ones, which may be most of them."""
+    return [row if row.count("") < len(row) else [] for row in sheet.to_python(False)]
+
+
 def _fill_down(rows: list[list[Any]], merged: Sequence[Block]) -> Iterator[Note]:
     """Give a merged cell's value to each row that it spans, if the row has values of its own."""
     below = [
@@ -61,8 +70,8 @@ def _fill_down(rows: list[list[Any]], merged: Sequence[Block]) -> Iterator[Note]
     }
     if figures:
         yield Note(
-            f"{len(figures):,} number(s) are merged down several rows, such as "
-            f"{_address(*min(figures))}, and each row was given the whole. If one is a total for "
+            f"{counted(len(figures), 'number is', 'numbers are')} merged down several rows, such "
+            f"as {address(*min(figures))}, and each row was given the whole. If one is a total for "
             "its rows, it is counted more than once: unmerge it."
         )
 
@@ -82,27 +91,17 @@ def _settle_faults(
     others = [quote(name) for name in names if name not in judged]
     emptied = ", ".join(f"{name} = if({name} IN ({marks}), NULL, {name})" for name in others)
     db.con.execute(f"UPDATE {sheet.table} SET {emptied}")
-    examples = listing(f"{fault} in {_address(*place)}" for place, fault in sorted(faults.items()))
+    examples = listing(f"{fault} in {address(*place)}" for place, fault in sorted(faults.items()))
     yield Note(
-        f"{count:,} cell(s) hold an error or a formula that was never calculated, and so have no "
-        f"value: {examples}. Open the workbook, mend them and save it."
+        f"{counted(count, 'cell holds', 'cells hold')} an error or a formula that was never "
+        f"calculated, and so no value: {examples}. Open the workbook, mend them and save it."
     )
-
-
-def _address(row: int, column: int) -> str:
-    from xlsxwriter.utility import xl_rowcol_to_cell
-
-    return str(xl_rowcol_to_cell(row, column))
 
 
 def _choose(book: CalamineWorkbook, wanted: str | int | None) -> CalamineSheet:
     names = book.sheet_names
     if wanted is not None:
-        by_key = {str(number): name for number, name in enumerate(names, 1)}
-        by_key |= {name_key(name): name for name in names}
-        if name_key(wanted) not in by_key:
-            raise InputError(f"it has no sheet '{wanted}'. {suggest(str(wanted), names)}")
-        return book.get_sheet_by_name(by_key[name_key(wanted)])
+        return book.get_sheet_by_name(sheet_named(names, wanted))
     shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     sheets = [book.get_sheet_by_name(name) for name in shown or names]
     tables = [sheet for sheet in sheets if sheet.height > 1 and sheet.width > 1] or sheets[:1]

@@ -2,12 +2,14 @@
 
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from xml.etree.ElementTree import Element, fromstring, iterparse
 
+from storage.common.errors import InputError, suggest
 from storage.readers.header import Block
+from storage.readers.sheet import name_key
 
 UNCALCULATED = "#UNCALCULATED"
 
@@ -34,14 +36,42 @@ def read_parts(path: Path, sheet: str) -> Parts:
         return _of_xlsx(book, sheet) if "xl/workbook.xml" in book.namelist() else Parts()
 
 
+def xlsx_members(book: zipfile.ZipFile) -> dict[str, str]:
+    """The member of the archive that holds each sheet, in the sheets' order."""
+    if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= set(book.namelist()):
+        return {}
+    relations = fromstring(book.read("xl/_rels/workbook.xml.rels"))
+    targets = {r.get("Id"): str(PurePosixPath("/xl", r.get("Target", "")))[1:] for r in relations}
+    sheets = fromstring(book.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    return {sheet.get("name", ""): targets.get(_attribute(sheet, "id"), "") for sheet in sheets}
+
+
+def sheet_named(names: Sequence[str], wanted: str | int) -> str:
+    """The sheet that the key `sheet` means, by its name or its number from 1."""
+    by_key = {str(number): name for number, name in enumerate(names, 1)}
+    by_key |= {name_key(name): name for name in names}
+    if name_key(wanted) not in by_key:
+        raise InputError(f"it has no sheet '{wanted}'. {suggest(str(wanted), names)}")
+    return by_key[name_key(wanted)]
+
+
+def address(row: int, column: int) -> str:
+    """Such as B3, for row 2 and column 1."""
+    from xlsxwriter.utility import xl_rowcol_to_cell
+
+    return str(xl_rowcol_to_cell(row, column))
+
+
+def column_number(letters: str) -> int:
+    """From 0, so that B is 1."""
+    return int(sum(26**n * (ord(a) - 64) for n, a in enumerate(reversed(letters.upper())))) - 1
+
+
 def _of_xlsx(book: zipfile.ZipFile, sheet: str) -> Parts:
     workbook = fromstring(book.read("xl/workbook.xml"))
     flags = {k for part in workbook for k, value in part.items() if value in ("1", "true")}
-    ids = {_attribute(s, "id") for s in workbook.iterfind(".//{*}sheet") if s.get("name") == sheet}
-    relations = fromstring(book.read("xl/_rels/workbook.xml.rels"))
-    targets = [PurePosixPath("/xl", r.get("Target", "")) for r in relations if r.get("Id") in ids]
     faults = {}
-    for name in {str(target)[1:] for target in targets} & set(book.namelist()):
+    for name in {xlsx_members(book).get(sheet, "")} & set(book.namelist()):
         if re.search(rb"""t=["']e["']|<(\w+:)?f[ >/]""", book.read(name)):
             faults = _xlsx_faults(book, name, is_provisional="fullCalcOnLoad" in flags)
     return Parts(faults, counts_from_1904="date1904" in flags)
@@ -51,7 +81,7 @@ def _xlsx_faults(
     book: zipfile.ZipFile, name: str, is_provisional: bool
 ) -> dict[tuple[int, int], str]:
     faults, zeros, has_results = {}, [], False
-    for place, cell in _xlsx_cells(book, name):
+    for place, cell in xlsx_cells(book, name):
         value = cell.findtext("{*}v")
         if cell.get("t") == "e":
             faults[place] = value or "#VALUE!"
@@ -67,16 +97,15 @@ def _xlsx_faults(
     return faults | dict.fromkeys(zeros if is_provisional and not has_results else (), UNCALCULATED)
 
 
-def _xlsx_cells(book: zipfile.ZipFile, name: str) -> Iterator[tuple[tuple[int, int], Element]]:
+def xlsx_cells(book: zipfile.ZipFile, name: str) -> Iterator[tuple[tuple[int, int], Element]]:
     row = 0
     with book.open(name) as stream:
         for _, element in iterparse(stream):
-            if element.tag.endswith("}row"):
+            if element.tag.rpartition("}")[2] == "row":
                 row, column = int(element.get("r", row + 1)), -1
                 for cell in element:
                     letters = cell.get("r", "").rstrip("0123456789")
-                    powers = (26**n * (ord(a) - 64) for n, a in enumerate(reversed(letters)))
-                    column = sum(powers) - 1 if letters else column + 1
+                    column = column_number(letters) if letters else column + 1
                     yield (row - 1, column), cell
                 element.clear()
 
@@ -93,7 +122,7 @@ def _of_ods(book: zipfile.ZipFile, sheet: str) -> Parts:
     for cells in (cells for table in tables for cells in table.iterfind(".//{*}table-row")):
         column = 0
         for cell in cells:
-            down, across = (_count(cell, f"{way}-spanned") for way in ("rows", "columns"))
+            down, across = (count(cell, f"{way}-spanned") for way in ("rows", "columns"))
             if down * across > 1:
                 parts.merged.append(Block(range(row, row + down), range(column, column + across)))
             shown = "".join(cell.itertext()).strip()
@@ -101,12 +130,12 @@ def _of_ods(book: zipfile.ZipFile, sheet: str) -> Parts:
                 parts.faults[row, column] = shown if shown.startswith("#") else "#VALUE!"
             elif _attribute(cell, "formula") and not (len(cell) or _attribute(cell, "value-type")):
                 parts.faults[row, column] = UNCALCULATED
-            column += _count(cell, "columns-repeated")
-        row += _count(cells, "rows-repeated")
+            column += count(cell, "columns-repeated")
+        row += count(cells, "rows-repeated")
     return parts
 
 
-def _count(element: Element, what: str) -> int:
+def count(element: Element, what: str) -> int:
     return int(_attribute(element, f"number-{what}") or 1)
 
 
