@@ -125,7 +125,7 @@ def rolled_up(plan: Plan, commutes: str, areas: Step, crosswalk: str | None = No
 
 def workers_between_areas(db: Warehouse, commutes: str, matched: str) -> ibis.Table:
     """A source's rows as yearly averages, with each end replaced by its area or by NULL."""
-    rows = queries.yearly(db, engine.table(db, commutes))
+    rows = queries.yearly(db, engine.with_figures(db, commutes))
     if "minutes" in rows.columns:
         queries.require_not_negative(db, rows, "minutes")
     return queries.between_areas(rows, engine.table(db, matched))

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from flows.graph.column_uses import column_uses
 from flows.graph.plan import Plan
 from flows.graph.steps import LoadStep, Outcome, Step
 from flows.study.blocks import AnalysisBlock, Study
 from storage.fetching.files import File
 from storage.fetching.partial import partial_notes
 from storage.ingest.load import Surroundings, load_source
-from storage.parsing.uses import Uses
+from storage.parsing.published import Published
 from storage.warehouse import Warehouse
 from storage.warehouse.crs import WorkingCrs, in_metres, parse_crs
 
@@ -52,8 +51,7 @@ def source_step(plan: Plan, name: str) -> Step:
     is_anchor = name == anchor_of(study)
     by_case = {known.lower(): known for known in study.sources}
     needs = {f"query:{read}": plan.source(by_case.get(read, read)) for read in sorted(source.reads)}
-    uses = column_uses(study, name) if source.path else Uses()
-    around = Surroundings(study.crs, is_anchor, uses=uses)
+    around = Surroundings(study.crs, is_anchor)
     if not is_anchor:
         needs["crs"] = crs_step(plan)
     if (parcels := _parcels_for(study, name)) and not is_anchor:
@@ -61,7 +59,8 @@ def source_step(plan: Plan, name: str) -> Step:
         around = replace(around, parcels=needs["parcels"].table)
 
     def load(db: Warehouse, files: Sequence[File]) -> Outcome:
-        loaded = load_source(db, name, source, files, around)
+        published = Published.of(db, f"source.{name}", source)
+        loaded = load_source(db, name, source, files, replace(around, published=published))
         rows = loaded.account
         used = {"crs": loaded.is_spatial, "parcels": loaded.used_parcels}
         return Outcome(
@@ -73,7 +72,6 @@ def source_step(plan: Plan, name: str) -> Step:
         )
 
     settings = source.model_dump(mode="json") | ({"working_crs": study.crs} if is_anchor else {})
-    settings |= {use: sorted(names) for use, names in vars(uses).items() if names}
     path = f"source.{name}"
     return LoadStep(name=path, label=name, table=path, settings=settings, needs=needs, load=load)
 

@@ -150,7 +150,8 @@ class DevelopmentTimes(Analysis):
 
     def _usual_units(self, db: Warehouse, path: str) -> str:
         """The source's `units`; or one home for each project, if it has no such numbers."""
-        kinds = {name.lower(): kind for name, kind in engine.table(db, path).schema().items()}
+        types = engine.with_figures(db, path, ["units"]).schema()
+        kinds = {name.lower(): kind for name, kind in types.items()}
         if "units" in kinds and kinds["units"].is_numeric():
             return "units"
         if self.planned_units:

@@ -40,6 +40,8 @@ class Execution:
     results: dict[str, StepResult] = field(default_factory=dict)
     _under_way: dict[str, Callable[[], None]] = field(default_factory=dict)
     """For each step that has started, what waits for it and records it."""
+    _remarks: dict[str, list[Note]] = field(default_factory=dict)
+    """What each running step's queries have had to say."""
 
     def run(self, steps: Sequence[Step]) -> None:
         """Run those that have changed. A failure blocks only the steps that need it."""
@@ -71,6 +73,7 @@ class Execution:
             case BuildStep():
                 with self.db.apart() as db:
                     outcome = self.runner.run(step.name, partial(step.build, db))
+                self._remarks[step.name] = db.notes
                 self._finish(step, outcome, time.perf_counter() - started)
             case AnalysisStep():
                 wait = self.runner.submit(step.name, step.solve, self._gather(step))
@@ -117,6 +120,7 @@ class Execution:
     def _gather(self, step: AnalysisStep) -> object:
         try:
             with heeding_interrupts(), self.db.apart() as db:
+                self._remarks[step.name] = db.notes
                 return step.gather(db)
         except Exception as error:
             return self.runner.run(step.name, partial(_fail, error))  # so that its task shows it
@@ -131,6 +135,8 @@ class Execution:
             self._finish(step, outcome, time.perf_counter() - started)
 
     def _finish(self, step: Step, outcome: Outcome, seconds: float) -> None:
+        if remarks := self._remarks.pop(step.name, None):
+            outcome = replace(outcome, notes=[*dict.fromkeys(remarks), *outcome.notes])
         if changing := changing_sql(step.settings):
             remark = Note(f"Its SQL uses `{changing}`, so it runs at every refresh.", "info")
             outcome = replace(outcome, notes=[*outcome.notes, remark])

@@ -38,6 +38,7 @@ def retire(db: Warehouse, steps: Sequence[Step]) -> None:
             if kind == "source":
                 db.delete(meta.SOURCES, source=name)
                 db.delete(meta.REJECTS, source=name)
+                db.delete(meta.WRITTEN, source=name)
             elif kind == "analysis":
                 db.delete(meta.EXCLUSIONS, analysis=name)
 

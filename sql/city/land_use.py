@@ -10,7 +10,7 @@ from storage.warehouse import Warehouse
 
 
 def parcel_uses(db: Warehouse, source: str, areas: str) -> pd.DataFrame:
-    parcels = engine.table(db, source).rename(str.lower)
+    parcels = engine.with_figures(db, source, ["floorspace_m2"]).rename(str.lower)
     if "use" not in parcels.columns or "geometry" not in engine.table(db, areas).columns:
         raise InputError(
             "`parcels` need areas with polygons, and a `use` column that holds a building type, "

@@ -38,8 +38,8 @@ def groups(db: Warehouse, path: str, ids: list[str], formula: str | None) -> pd.
 
 def evaluated(db: Warehouse, path: str, ids: list[str], key: str, formula: str) -> pd.Series:
     """The value of a study's formula in each location. `key` is what an error calls it."""
-    table = engine.with_formulas(db, path, {key: formula})
-    values = table.select("id", value=table[key].try_cast("float64"))
+    table = engine.with_formulas(db, path, {key: engine.as_number(formula)})
+    values = table.select("id", value=key)
     return engine.fetch(db, values).set_index("id").value.loc[ids]
 
 

@@ -59,7 +59,7 @@ def prices_by_area(db: Warehouse, path: str, areas: pd.DataFrame, people: Floats
 
 
 def _read(db: Warehouse, path: str) -> pd.Series:
-    table = engine.table(db, path).rename(str.lower)
+    table = engine.with_figures(db, path, ["price"]).rename(str.lower)
     key = "id" if "id" in table.columns else "area"
     if not {key, "price"} <= set(table.columns):
         raise InputError(

@@ -66,7 +66,7 @@ def bins_in_table(
     crosswalk: pd.DataFrame | None,
 ) -> tuple[pd.DataFrame, list[Note]]:
     """Workers by workplace and bin, from a table of areas or of the places within them."""
-    table = engine.table(db, path)
+    table = engine.with_figures(db, path, bins)
     if "id" not in table.columns:
         raise InputError(f"{path} has no `id` column for the workplace. Map one.")
     counts = _counts(db, table.mutate(id=table.id.fill_null("")), "id", bins)
@@ -83,8 +83,8 @@ def bins_in_table(
 def wages(db: Warehouse, counts: pd.DataFrame, areas: str, bins: Mapping[str, str]) -> pd.Series:
     """Equation 24: the mean of the bins' means, weighted by each area's workers in them."""
     keys = {name: f"earnings_bins.{name}" for name in bins}
-    table = engine.with_formulas(db, areas, {keys[name]: bins[name] for name in bins})
-    means = table.select("id", **{name: table[keys[name]].try_cast("float64") for name in bins})
+    table = engine.with_formulas(db, areas, {keys[n]: engine.as_number(bins[n]) for n in bins})
+    means = table.select("id", **{name: keys[name] for name in bins})
     means = engine.fetch(db, means).set_index("id").loc[counts.index]
     for name in bins:
         if (wrong := (counts[name] > 0) & ~(means[name] >= 0)).any():

@@ -30,7 +30,7 @@ def read_areas(db: Warehouse, path: str, *columns: str) -> pd.DataFrame:
 
     `geometry` is None where there is none, and `land_km2` is by default the shape's.
     """
-    areas = engine.table(db, path).rename(str.lower)
+    areas = engine.with_figures(db, path, [*columns, "land_km2"]).rename(str.lower)
     present = [name for name in (*columns, "land_km2", "geometry") if name in areas.columns]
     found = engine.fetch(db, areas.select("id", *present)).set_index("id").loc[area_ids(db, path)]
     if "geometry" not in found:

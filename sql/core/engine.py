@@ -1,6 +1,6 @@
 """Running Ibis queries on the warehouse."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -13,6 +13,9 @@ from ibis.backends.sql.datatypes import DuckDBType
 from sql.core.compiling import to_sql
 from storage.common.arrays import Shapes
 from storage.common.tables import Table
+from storage.parsing.uses import StoredColumn, columns_of, fit_expression
+from storage.parsing.uses.controls import as_control
+from storage.parsing.written import recorded
 from storage.warehouse import Warehouse, temporary_name
 from storage.warehouse.engine import ROW_GROUP, qualified, quote
 from storage.warehouse.guard import check_expression, user_sql
@@ -20,6 +23,7 @@ from storage.warehouse.guard import check_expression, user_sql
 Rows: TypeAlias = ibis.Table | pd.DataFrame | Iterator[pd.DataFrame]
 """A query, a frame, or frames that are made one at a time."""
 
+_UNSETTLED = ("untyped", "declared")
 _RUN = 5 * ROW_GROUP
 """The rows that one core pairs at a time."""
 
@@ -36,26 +40,81 @@ def table(db: Warehouse, path: str) -> ibis.Table:
 
 
 def with_formulas(
-    db: Warehouse, path: str, formulas: Mapping[str, str], sources: Mapping[str, str] | None = None
+    db: Warehouse,
+    path: str,
+    formulas: Mapping[str, str],
+    sources: Mapping[str, str] | None = None,
+    kinds: Mapping[str, str] | None = None,
 ) -> ibis.Table:
     """A table with more columns, each the value of a SQL expression from the study file.
 
     Name each after its key in the study file, which is what an error will call it. `sources`
-    has a query for each name that the expressions may read.
+    has a query for each name that the expressions may read. `kinds` says what a formula's text is
+    to be read as, in the terms of `fit_expression`.
     """
     known = ", ".join(f"{quote(name)} AS ({query})" for name, query in (sources or {}).items())
     start = f"WITH {known} SELECT" if known else "SELECT"
-    present = {name.lower(): name for name in db.columns(qualified(path))}
-    hidden = [quote(present[name.lower()]) for name in formulas if name.lower() in present]
+    present = stored_columns(db, path)
+    hidden = [quote(present[name.lower()].name) for name in formulas if name.lower() in present]
+
+    def others(source: str) -> dict[str, StoredColumn]:
+        return columns_of(db, f"({(sources or {})[source]})", recorded(db, source))
+
     select = [f"* EXCLUDE ({', '.join(hidden)})" if hidden else "*"]
     for name, text in formulas.items():
         sql = check_expression(text, may_read=bool(sources)).sql
-        with user_sql(f"`{name}`"):
+        with user_sql(what := f"`{name}`"):
+            kind = (kinds or {}).get(name)
+            sql = fit_expression(db, sql, what, db.notes, present, tables=others, as_type=kind)
             db.rows(f"SELECT max(hash(v)) FROM ({start} {sql} AS v FROM {qualified(path)})")
         select.append(f"{sql} AS {quote(name)}")
     view = temporary_name("formulas")
     query = f"{start} {', '.join(select)} FROM {qualified(path)}"
     db.con.execute(f"CREATE TEMP VIEW {view} AS {query}")
+    return table(db, view)
+
+
+def stored_columns(db: Warehouse, path: str) -> dict[str, StoredColumn]:
+    """A table's columns, by their names in lower case."""
+    schema, _, name = path.partition(".")
+    return columns_of(db, qualified(path), recorded(db, name) if schema == "source" else {})
+
+
+def with_figures(db: Warehouse, path: str, names: Iterable[str] | None = None) -> ibis.Table:
+    """A table in which the named columns are numbers or dates, if their text plainly is.
+
+    It is for a method that takes columns by name. Text such as 1,200 is read as its source's keys
+    say. By default, that is done for each of the user's own columns that could not be a code.
+    """
+    present, figures = stored_columns(db, path), []
+    own = [name for name, column in present.items() if column.written.origin in _UNSETTLED]
+    for name in dict.fromkeys(map(str.lower, own if names is None else names)):
+        column = present.get(name)
+        if column is None or column.type != "VARCHAR" or column.looks_like is None:
+            continue
+        if names is None and column.natural is None:
+            continue
+        conversion, text = column.read_as(column.looks_like).conversion, quote(column.name)
+        value = conversion.of(text)
+        figures.append(
+            (f"coalesce({value}::VARCHAR, {text})" if conversion.unread else value, text)
+        )
+    return _replacing(db, path, figures)
+
+
+def with_controls(db: Warehouse, path: str, names: Iterable[str], key: str) -> ibis.Table:
+    """A table in which the named columns are text if they are categories, and else numbers."""
+    present = stored_columns(db, path)
+    columns = [present[name] for name in dict.fromkeys(map(str.lower, names)) if name in present]
+    changed = ((as_control(column, f"`{key}`", db.notes), quote(column.name)) for column in columns)
+    return _replacing(db, path, [(sql, name) for sql, name in changed if sql])
+
+
+def _replacing(db: Warehouse, path: str, columns: Sequence[tuple[str, str]]) -> ibis.Table:
+    if not columns:
+        return table(db, path)
+    view, values = temporary_name("read"), ", ".join(f"{sql} AS {name}" for sql, name in columns)
+    db.con.execute(f"CREATE TEMP VIEW {view} AS SELECT * REPLACE ({values}) FROM {qualified(path)}")
     return table(db, view)
 
 
@@ -66,6 +125,11 @@ def with_filters(db: Warehouse, path: str, filters: Mapping[str, str]) -> ibis.T
 
 def strictly(condition: str) -> str:
     return f"({condition}\n) IS TRUE"
+
+
+def as_number(formula: str) -> str:
+    """A formula that is NULL where its value is no number."""
+    return f"TRY_CAST(({formula}\n) AS DOUBLE)"
 
 
 def join_by_row_id(db: Warehouse, source: str, columns: Sequence[str], derived: str) -> ibis.Table:

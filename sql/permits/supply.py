@@ -24,7 +24,8 @@ def evaluated(
     `kinds` says of each whether it must be a `date`, `boolean` or `number`, or becomes a `string`.
     """
     given = {f"{key} = {text}": text for key, text in formulas.items() if text}
-    rows, columns = engine.with_formulas(db, path, given), {}
+    wanted = {f"{key} = {text}": kinds[key] for key, text in formulas.items()}
+    rows, columns = engine.with_formulas(db, path, given, kinds=wanted), {}
     for key, text in formulas.items():
         value, kind = rows[f"{key} = {text}"] if text else ibis.null(), kinds[key]
         fits = {
@@ -45,7 +46,7 @@ def evaluated(
 def traits(db: Warehouse, path: str, formulas: Sequence[str]) -> pd.DataFrame:
     """Columns or formulas, by `row_id`, as numbers or text. One that is not finite is NULL."""
     names = {f"trait {text}": text for text in formulas}
-    rows, columns = engine.with_formulas(db, path, names), {}
+    rows, columns = engine.with_formulas(db, path, names, kinds=dict.fromkeys(names, "control")), {}
     for name, text in names.items():
         kind = rows[name].type()
         if kind.is_string():
@@ -74,7 +75,8 @@ def price_index(db: Warehouse, path: str) -> pd.DataFrame:
             f"`price_index` needs columns `id`, `index`, and `year` or `date`. Map them in the "
             f"`columns` of {path}."
         )
-    rows = engine.with_formulas(db, path, {"key": id_key_sql("id::VARCHAR")}).rename(str.lower)
+    read = engine.view(db, engine.with_figures(db, path, ["date", "year", "index"]))
+    rows = engine.with_formulas(db, read, {"key": id_key_sql("id::VARCHAR")}).rename(str.lower)
     if "date" in names:
         when = {"month": period_index(_typed(rows, "date", path), MONTHS)}
     else:
@@ -102,7 +104,7 @@ def yearly_counts(db: Warehouse, path: str) -> pd.DataFrame:
 
 def quarterly(db: Warehouse, path: str) -> pd.Series:
     """The mean `value` in each quarter. A source's only column of numbers is taken as that."""
-    rows = engine.table(db, path).rename(str.lower)
+    rows = engine.with_figures(db, path, engine.table(db, path).columns).rename(str.lower)
     types = {name: kind for name, kind in rows.schema().items() if name not in _BOOKKEEPING}
     dates = ["date"] if "date" in types else [n for n, t in types.items() if t.is_temporal()]
     values = ["value"] if "value" in types else [n for n, t in types.items() if t.is_numeric()]

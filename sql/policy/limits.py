@@ -49,9 +49,10 @@ class Conversion:
 
 def with_rules(db: Warehouse, zones: str, rules: str | None) -> str:
     """A view of the zones with the columns of a lookup table. A zone's own value comes first."""
+    zoned = engine.with_figures(db, zones, _RULES)
     if rules is None:
-        return zones
-    zoned, lookup = engine.table(db, zones), engine.table(db, rules).rename(str.lower)
+        return zones if zoned is engine.table(db, zones) else engine.view(db, zoned)
+    lookup = engine.with_figures(db, rules, _RULES).rename(str.lower)
     for path, table in ((zones, zoned), (rules, lookup)):
         if "zone" not in table.columns:
             raise InputError(f"{path} has no `zone` column to look rules up by. Map one.")

@@ -48,7 +48,7 @@ def with_lookups(
                 respelled = _respelled(db, sources[match.source], match.theirs, ids, kinds[0])
                 sources[match.source] = respelled
                 formulas = {k: _unqualified(text, match.source) for k, text in formulas.items()}
-    return engine.with_formulas(db, path, formulas, sources), notes
+    return engine.with_formulas(db, path, formulas, sources, {"date": "date or word"}), notes
 
 
 def unmatched_values(db: Warehouse, zones: str, key: str, condition: str) -> Iterator[Note]:

@@ -32,7 +32,7 @@ def market_rows(
     db: Warehouse, path: str, calendar: Calendar, months: range | None
 ) -> tuple[pd.DataFrame, list[Exclusion]]:
     """A source of markets within a window, with `period` for `date`, and with `land`."""
-    source = engine.table(db, path)
+    source = engine.with_figures(db, path, [LAND])
     if "price" not in source.columns:
         raise InputError(f"{path} has no `price`. Map one in the source's `columns`.")
     rows = source.select(
@@ -76,7 +76,7 @@ def counts(
 
 def outside_buyers(db: Warehouse, path: str, calendar: Calendar, months: range | None) -> pd.Series:
     """The sum of a table's `quantity` in each period of its `date`."""
-    source = engine.table(db, path).rename(str.lower)
+    source = engine.with_figures(db, path, ["date", "quantity"]).rename(str.lower)
     if absent := [name for name in ("date", "quantity") if name not in source.columns]:
         raise InputError(
             f"`outside` names {path}, which lacks {listing(absent)}. Map it in `columns`."

@@ -29,7 +29,7 @@ _CRACK_M = 1.0
 
 def measured_areas(db: Warehouse, path: str, formulas: Mapping[str, str]) -> pd.DataFrame:
     """`id`, `geometry`, and a number for each formula, which is NaN where it is not finite."""
-    areas = engine.with_formulas(db, path, formulas) if formulas else engine.table(db, path)
+    areas = engine.with_formulas(db, path, formulas, kinds=dict.fromkeys(formulas, "number"))
     for key, text in formulas.items():
         if not (areas[key].type().is_numeric() or areas[key].type().is_boolean()):
             raise InputError(f"`{key}` must be a number, and `{text}` is not. Cast it in SQL.")

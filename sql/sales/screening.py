@@ -37,7 +37,7 @@ class Screen:
 
 def screened(db: Warehouse, sales: str, assignment: str, screen: Screen) -> ibis.Table:
     """Each sale with its `month`, its controls, its row of `assignment`, and any `exclusion`."""
-    source = engine.table(db, sales)
+    source = engine.with_controls(db, sales, screen.controls, "controls")
     if screen.per_area and "floor_area" not in source.columns:
         raise InputError(
             f"A price per unit of area needs `floor_area`, which {sales} lacks. Map it in "
@@ -80,7 +80,7 @@ def traits(db: Warehouse, sales: str, rows: pd.Series, names: Sequence[str] | No
 
     By default they are the source's text columns that have a few values, such as a type of home.
     """
-    source = engine.table(db, sales)
+    source = engine.with_controls(db, sales, names or (), "traits")
     if names is None:
         texts = [n for n in source.columns if source[n].type().is_string() and n not in _NO_TRAITS]
         kinds = source.aggregate(

@@ -15,13 +15,15 @@ from storage.ingest.audit import Subject, audit, settle_rows, settle_values
 from storage.ingest.batches import read_batches
 from storage.ingest.duplicates import settle_duplicates
 from storage.ingest.locations import Locator
+from storage.ingest.panels.starts import settle_starts
 from storage.ingest.parcels import centroid_lookup, through_parcels
 from storage.ingest.raw import Raw, read_raw
 from storage.ingest.rejects import Rejects
 from storage.ingest.shaping.lookup import Lookup
 from storage.ingest.shaping.sums import Sums
 from storage.ingest.typed import Typed, type_source
-from storage.parsing.uses import Uses
+from storage.parsing.published import Published
+from storage.parsing.written import record
 from storage.sources.source import Formula, Source
 from storage.warehouse import Warehouse
 from storage.warehouse.crs import WorkingCrs
@@ -50,8 +52,8 @@ class Surroundings:
     """Whether this source sets the working CRS and the extent for the others."""
     parcels: str | None = None
     """The table in which to look up parcel ids."""
-    uses: Uses | None = None
-    """How the study's filters and queries treat the source's columns."""
+    published: Published | None = None
+    """The types that its columns have had, and are to keep if they can."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ def load_source(
     raw = read_raw(db, source, files)
     if not sum(raw.sizes):
         raise InputError(f"There are no rows in {raw.label}. Check the export, or the query.")
-    typed = type_source(db, source, raw, around.uses)
+    typed = type_source(db, source, raw, around.published)
     table = _declare(db, name, source, raw, typed)
     db.create(table)
 
@@ -112,6 +114,7 @@ def load_source(
         elif source.kind != "table":
             notes += found
     notes += settle_values(subject)
+    notes += settle_starts(subject)
     notes += lookup.notes(subject.table) if lookup else ()
     sums = Sums(subject) if source.is_summed else None
     notes += sums.drop_incomplete() if sums else ()
@@ -129,6 +132,7 @@ def load_source(
     )
     if account.rows_read != account.loaded + account.filtered + account.rejected:
         raise RuntimeError(f"rows of {name} are unaccounted for: {account}")
+    record(db, name, typed.written)
     db.delete(SOURCES, source=name)
     db.insert(SOURCES, [{"source": name, "kind": source.kind, **asdict(account)}])
     return Loaded(account, notes, "geometry" in table.column_names, parcels is not None)

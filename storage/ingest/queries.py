@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import permutations
 
 from storage.common.notes import Note
+from storage.parsing.uses import fit_query
 from storage.readers.sheet import Sheet, column_names, store
 from storage.warehouse import Warehouse
 from storage.warehouse.engine import CATALOG, halting, quote
@@ -16,7 +17,9 @@ _ID_COLUMNS = ("id", "parcel")
 def run_query(db: Warehouse, query: str, missing: Sequence[str]) -> Sheet:
     """Run a query with the sources in scope. Its geometry is in the working CRS already."""
     checked = check_query(query)
-    sql, notes = checked.sql, []
+    notes: list[Note] = []
+    with user_sql("its query"):
+        sql = fit_query(db, checked.sql, "its query", notes)
     for (source, column), width in dict(_ids_without_zeros(db, checked)).items():
         padded = f"if({_is_short(column, width)}, lpad({column}, {width}, '0'), {column})"
         # Tables are mended from the outside in, so each mending reads the one before it.

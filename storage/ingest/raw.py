@@ -11,6 +11,7 @@ from storage.ingest.queries import run_query
 from storage.ingest.shaping.areas import drawn_areas
 from storage.ingest.shaping.wide import FILE_ROW, lengthened
 from storage.readers import read_file
+from storage.readers.marks import without_marks
 from storage.readers.replies import check_pages
 from storage.readers.sheet import PROBLEM, Sheet, name_key
 from storage.sources.source import Source
@@ -68,11 +69,12 @@ def read_raw(db: Warehouse, source: Source, files: Sequence[File]) -> Raw:
         sheets = [drawn_areas(db, source)]
     else:
         sheets = [sheet for file in files for sheet in read_file(db, file, source)]
+    sheets = [without_marks(db, sheet, source) for sheet in sheets]
     page_notes = list(check_pages(sheets, _sizes(db, sheets)))
     hidden = [PROBLEM]
     if source.wide:
         sheets, hidden = [lengthened(db, sheet, source) for sheet in sheets], [PROBLEM, FILE_ROW]
-    columns = [[name for name in db.columns(s.table) if name not in hidden] for s in sheets]
+    columns = [[n for n in db.columns(s.table) if n not in (*hidden, "rowid")] for s in sheets]
     spelling: dict[str, str] = {}
     selects, headers = [], []
     for number, (sheet, own) in enumerate(zip(sheets, columns, strict=True)):

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from storage.common.errors import InputError
 from storage.common.notes import Note
+from storage.parsing.forms import MOSTLY
+from storage.parsing.written import Conventions
 from storage.sources.source import Source
 from storage.warehouse import Warehouse
 from storage.warehouse.engine import literal
 
-_MOSTLY = 0.8
 _SAMPLE = 1_000
 _ORDERS = {"dmy": "%d%m{year}", "mdy": "%m%d{year}", "ymd": "{year}%m%d"}
 _STAMPS = {10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
@@ -20,7 +21,7 @@ _FISCAL = literal(r"^(?i:FY ?)?(\d{4}) ?[-/\x{2013}] ?(\d\d|\d{4})$")
 @dataclass(frozen=True)
 class DateColumn:
     db: Warehouse
-    source: Source
+    source: Source | Conventions
     column: str
     relation: str
     name: str
@@ -33,7 +34,7 @@ class DateColumn:
             f"SELECT count({number}) / count(*), quantile_disc(abs({number}), 0.5) "
             f"FILTER (NOT regexp_full_match({number}::VARCHAR, '-?(0|9+)')) FROM {self._sample}"
         )
-        if not usual or share < _MOSTLY or usual < 1e4:
+        if not usual or share < MOSTLY or usual < 1e4:
             return otherwise
         width = len(str(usual))
         if width <= 8:
@@ -85,7 +86,7 @@ class DateColumn:
             return None
         day = f"try_strptime({self._number}::VARCHAR, '{_STAMPS[width]}')::DATE"
         fits = f"coalesce(year({day}) BETWEEN 1900 AND 2068, false)"
-        if self.db.value(f"SELECT avg({fits}::INTEGER) FROM {self._sample}") < _MOSTLY:
+        if self.db.value(f"SELECT avg({fits}::INTEGER) FROM {self._sample}") < MOSTLY:
             return None
         return f"WHEN strlen({self._number}::VARCHAR) = {width} THEN {day}"
 

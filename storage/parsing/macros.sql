@@ -53,9 +53,14 @@ CREATE OR REPLACE TEMP MACRO _number_verdict(t) AS CASE
 END;
 
 -- Digits that are a label: as a number they would lose leading zeros or their last digits.
-CREATE OR REPLACE TEMP MACRO _is_code(t) AS CASE
-    WHEN prefix(t, '0') OR strlen(t) > 15 OR contains(t, 'e') OR contains(t, 'E')
-    THEN regexp_full_match(t, '0\d+|\d{16,}|\d+[eE]\d+')
+CREATE OR REPLACE TEMP MACRO _is_code(t) AS
+    regexp_matches(t, '^[^\d.,]*(0\d|\d{16})|^\d+[eE]\d+$|^\+\d{7,}$');
+
+-- 20150101T093000Z as 2015-01-01T09:30:00Z. Any other text is left as it is.
+CREATE OR REPLACE TEMP MACRO _spelt_out(t) AS CASE WHEN t[9] <> 'T' THEN t ELSE
+    regexp_replace(
+        regexp_replace(t, '^(\d{4})(\d\d)(\d\d)T(\d\d):?(\d\d)', '\1-\2-\3T\4:\5'),
+        '(T\d\d:\d\d)(\d\d)', '\1:\2')
 END;
 
 CREATE OR REPLACE TEMP MACRO _clock_pattern() AS
@@ -63,7 +68,7 @@ CREATE OR REPLACE TEMP MACRO _clock_pattern() AS
 
 CREATE OR REPLACE TEMP MACRO _time_of(t) AS coalesce(
     try_strptime(
-        upper(regexp_replace(regexp_extract(t, _clock_pattern(), 1), '\s', '', 'g')),
+        upper(regexp_replace(regexp_extract(_spelt_out(t), _clock_pattern(), 1), '\s', '', 'g')),
         ['%H:%M', '%H:%M:%S', '%H:%M:%S.%n', '%I:%M%p', '%I:%M:%S%p'])::TIME,
     TIME '00:00');
 
@@ -100,6 +105,8 @@ END)::DATE;
 -- A date is the day as written, whatever time zone follows it.
 CREATE OR REPLACE TEMP MACRO _date(t, short, long) AS CASE
     WHEN t GLOB '????-??-?[0-9]' OR t GLOB '????-??-?[0-9][T ]*' THEN TRY_CAST(left(t, 10) AS DATE)
+    WHEN regexp_full_match(t, '\d{8}T\d\d[\d:.,]* ?(Z|[+-][\d:]+)?')
+    THEN try_strptime(left(t, 8), '%Y%m%d')::DATE
     WHEN regexp_full_match(t, '[1-9]\d{3,}([.,]\d+(e0)?)?')
     THEN _number_as_date(TRY_CAST(replace(t, ',', '.') AS DOUBLE))
     ELSE list_transform([_day_of(t)], lambda d: _read_day(d, short, long))[1]
@@ -111,17 +118,16 @@ CREATE OR REPLACE TEMP MACRO _year_first(t) AS _date(t, '%y %m %d', '%Y %m %d');
 
 -- The time in UTC of an ISO time that ends in Z or an offset.
 CREATE OR REPLACE TEMP MACRO _instant(t) AS CASE
-    WHEN regexp_full_match(t, '\d{4}[-/]\d\d[-/]\d\d[T ][\d:.]+ ?(Z|[+-]\d\d(:?\d\d)?)')
-    THEN TRY_CAST(regexp_replace(t, '^(.{11}\d\d:\d\d) ?([Z+-])', '\1:00\2') AS TIMESTAMPTZ) AT TIME ZONE 'UTC'
+    WHEN regexp_full_match(t, '(\d{4}[-/]\d\d[-/]\d\d[T ]|\d{8}T)[\d:.]+ ?(Z|[+-]\d\d(:?\d\d)?)')
+    THEN TRY_CAST(regexp_replace(_spelt_out(t), '^(.{11}\d\d:\d\d) ?([Z+-])', '\1:00\2') AS TIMESTAMPTZ) AT TIME ZONE 'UTC'
 END;
 
 CREATE OR REPLACE TEMP MACRO _date_verdict(t) AS CASE WHEN t IS NOT NULL THEN
     list_transform([[_day_first(t), _month_first(t)]], lambda d: _verdict(d[1], d[2]))[1]
 END;
 
--- An id without the ".0" of a float or a spreadsheet's ="...". NULL if it was rounded to 5.3E+10.
+-- An id without a spreadsheet's ="...". NULL if it was rounded to 5.3E+10.
 CREATE OR REPLACE TEMP MACRO _id(t) AS CASE
     WHEN NOT contains(t, '.') AND NOT prefix(t, '=') THEN t
-    WHEN NOT regexp_full_match(t, '\d\.\d+[eE]\+\d+')
-    THEN regexp_replace(t, '^(\d+)\.0$|^="(.*)"$', '\1\2')
+    WHEN NOT regexp_full_match(t, '\d\.\d+[eE]\+\d+') THEN regexp_replace(t, '^="(.*)"$', '\1')
 END;

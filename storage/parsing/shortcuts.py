@@ -1,44 +1,68 @@
-"""Plain casts for columns that need nothing more, as the full readings are many times slower."""
+"""Quicker ways through large files, which give the same result as the full ones."""
 
+import re
+
+from storage.parsing import forms
 from storage.warehouse import Warehouse
 from storage.warehouse.engine import literal
 
+_SAMPLE = 500
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M:%S %p")
 _DAYS = ("%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%Y/%m/%d", "%Y%m%d")
 
 
-def all_plain_numbers(db: Warehouse, column: str, relation: str) -> bool:
-    """Whether every value is digits with at most a sign, a point and an exponent."""
-    is_plain = f"isfinite(TRY_CAST({column} AS DOUBLE)) AND NOT contains({column}, '_')"
-    return _holds(db, is_plain, column, relation)
+def telling_values(db: Warehouse, column: str, relation: str, as_type: str | None) -> str:
+    """A relation of values `t` that shows all that a survey needs to know of a large column.
 
-
-def all_iso_dates(db: Warehouse, column: str, relation: str) -> bool:
-    with_time = f"{is_iso_day(f'left({column}, 10)')} AND {column}[11] IN ('T', ' ')"
-    is_iso = f"CASE WHEN strlen({column}) = 10 THEN {is_iso_day(column)} ELSE {with_time} END"
-    return _holds(db, f"{is_iso} AND TRY_CAST({column} AS DATE) IS NOT NULL", column, relation)
-
-
-def is_iso_day(text: str) -> str:
-    """SQL for whether a cast to a date, if it succeeds, can be trusted.
-
-    A cast alone would take 13-01-02 for a day in the year 13, and 2013-01-2x for the second.
+    The first few values do, if the column is plainly text, or if the rest are written as they are.
+    `as_type` is what a standard column must be, and None for a column of the user's own.
     """
-    return f"({text} >= '1500' AND {text} < '2201' AND {text} GLOB '????-??-?[0-9]')"
+    every = f"(SELECT {column} AS t FROM {relation} WHERE {column} IS NOT NULL)"
+    first = f"(FROM {every} LIMIT {_SAMPLE})"
+    sample = db.rows(f"SELECT t, {forms.shows_decimal_point('t')} FROM {first}")
+    texts = [text for text, _ in sample]
+    if not texts or (as_type is None and not forms.are_figures(texts)):
+        return first
+    shows_point, example = any(shows for _, shows in sample), max(texts)
+    has_fraction = any(re.search(r"\.\d*[1-9]", text) for text in texts)
+    if as_type == "date":
+        styles = [forms.is_iso_date("t")]
+    elif as_type == "number":
+        styles = [forms.is_plain_number("t") + " AND NOT contains(t, '.')" * (not shows_point)]
+    else:
+        styles = _one_spelling_each(example, shows_point and has_fraction)
+    for style in styles:
+        failing = f"WHERE ({style}) IS NOT TRUE LIMIT 1"
+        if not db.rows(f"FROM {every} {failing}"):
+            return first
+    return every
 
 
-def date_shortcut(db: Warehouse, column: str, relation: str, reading: str) -> str:
-    """SQL with one fixed format, if one agrees with the full reading on every value."""
-    formats = [literal(day + clock) for day in _DAYS for clock in _CLOCKS]
-    options = [f"try_strptime({column}, {form})::DATE" for form in formats]
-    agree = ", ".join(f"bool_and({option} IS NOT DISTINCT FROM _full)" for option in options)
-    (verdicts,) = db.rows(
-        f"SELECT {agree} FROM (SELECT {column}, {reading} AS _full "
-        f"FROM (SELECT DISTINCT {column} FROM {relation}))"
+def _one_spelling_each(example: str, has_fractions: bool) -> list[str]:
+    """Styles of writing in which no two texts stand for the same number or time."""
+    if time := re.fullmatch(r"[\d-]{10}[T ](\d\d:\d\d(:\d\d(\.\d{1,6})?)?)(Z?)", example):
+        shape = re.sub(r"\d", "[0-9]", example)
+        is_alike = f"t GLOB {literal(shape)} AND TRY_CAST(t AS TIMESTAMP) IS NOT NULL"
+        is_valid = f"{is_alike} AND {forms.is_iso_day('left(t, 10)')} AND t[12:13] < '24'"
+        return [is_valid] if time[1].strip("0:.") else []
+    if not has_fractions:
+        return [forms.matches("t", r"(0|-?[1-9]\d{0,14})" + end) for end in ("", r"\.0")]
+    places = len(example.partition(".")[2])
+    # A double tells apart any two numbers of 15 digits, but not 0 and -0.
+    is_exact = "(strlen(t) <= 16 OR strlen(ltrim(t, '-0')) <= 16) AND NOT "
+    is_exact += forms.matches("t", r"-0\.?0*")
+    ends = (r"(\.\d*[1-9])?", r"\.(0|\d*[1-9])", rf"\.\d{{{min(places, 15)}}}")
+    spellings = [forms.matches("t", r"-?(0|[1-9]\d{0,14})" + end) for end in ends]
+    shortest = "TRY_CAST(t AS DOUBLE)::VARCHAR = t AND abs(TRY_CAST(t AS DOUBLE)) < 1e15"
+    return [*(f"{style} AND {is_exact}" for style in spellings), f"{shortest} AND t <> '-0.0'"]
+
+
+def date_format(db: Warehouse, values: str, macro: str) -> str | None:
+    """One fixed format that agrees with the full reading on every value `t`, if there is one."""
+    formats = [day + clock for day in _DAYS for clock in _CLOCKS]
+    agree = ", ".join(
+        f"bool_and(try_strptime(t, {literal(form)})::DATE IS NOT DISTINCT FROM _full)"
+        for form in formats
     )
-    return next((sql for sql, agrees in zip(options, verdicts, strict=True) if agrees), reading)
-
-
-def _holds(db: Warehouse, condition: str, column: str, relation: str) -> bool:
-    failing = f"{column} IS NOT NULL AND ({condition}) IS NOT TRUE"
-    return not db.rows(f"SELECT 1 FROM {relation} WHERE {failing} LIMIT 1")
+    (verdicts,) = db.rows(f"SELECT {agree} FROM (SELECT t, {macro}(t) AS _full FROM {values})")
+    return next((form for form, agrees in zip(formats, verdicts, strict=True) if agrees), None)

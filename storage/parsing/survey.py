@@ -1,18 +1,25 @@
-"""Deciding between the two readings of `1,234` or `01/02/2024`, from a whole column."""
+"""One pass over all of a table's text, to see how the numbers and dates in it are written."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from importlib.resources import files
+from typing import NamedTuple
 
 from storage.common.errors import InputError
-from storage.parsing.shortcuts import all_iso_dates, all_plain_numbers
-from storage.warehouse import Warehouse
+from storage.parsing import forms
+from storage.parsing.shortcuts import telling_values
+from storage.warehouse import Warehouse, temporary_name
+from storage.warehouse.engine import quote
+
+MANY_ROWS = 20_000
+"""Past this, it pays to look at each column's first values before listing them all."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Notation:
     """A kind of value with two rival conventions."""
 
+    name: str
     verdict: str
     """The macro that says which readings a value fits."""
     setting: str
@@ -22,38 +29,49 @@ class Notation:
 
 
 NUMBER = Notation(
+    "number",
     "_number_verdict",
     "decimal",
     {".": "_with_point", ",": "_with_comma"},
     'Set decimal = "." or decimal = "," for this source.',
 )
 DATE = Notation(
+    "date",
     "_date_verdict",
     "date_order",
     {"dmy": "_day_first", "mdy": "_month_first", "ymd": "_year_first"},
     'Set date_order = "dmy" or date_order = "mdy" for this source.',
 )
+NOTATIONS = {notation.name: notation for notation in (NUMBER, DATE)}
 
 
 @dataclass(frozen=True)
 class Survey:
-    """How many of a column's values fit the first reading, the second, either or neither."""
+    """What one column's values show."""
 
     notation: Notation
-    counts: Mapping[str, int]
-    examples: Mapping[str, str]
-    is_plain: bool = False
+    table: str
+    """Has each distinct value `t` of each surveyed column `k`, and its count `n`."""
+    key: int
+    is_plain: bool
     """Whether a cast reads every value. If so, `counts` may cover only enough to decide by."""
+    code: str | None
+    """A value that suggests a label, such as 007, or 12-3-45 among dates."""
+    may_be_lists: bool
+    """Whether every value could be whole numbers with commas between them."""
+    counts: Mapping[str, int] = field(default_factory=dict)
+    """How many values fit the `first` reading, the `second`, `either`, `neither` or the `same`."""
+    examples: Mapping[str, str] = field(default_factory=dict)
 
     @property
-    def total(self) -> int:
-        return sum(self.counts.values())
+    def values(self) -> str:
+        return f"(SELECT t, n FROM {self.table} WHERE k = {self.key})"
 
     @property
-    def unreadable(self) -> int:
-        """The fewest values that one reading leaves unread."""
+    def is_mostly_readable(self) -> bool:
         count = self.counts.get
-        return count("neither", 0) + min(count("first", 0), count("second", 0))
+        unreadable = count("neither", 0) + min(count("first", 0), count("second", 0))
+        return unreadable <= (1 - forms.MOSTLY) * sum(self.counts.values())
 
     @property
     def evidence(self) -> set[str]:
@@ -83,24 +101,115 @@ def install_macros(db: Warehouse) -> None:
     db.con.execute(files("storage.parsing").joinpath("macros.sql").read_text(encoding="utf-8"))
 
 
-def survey(db: Warehouse, notation: Notation, column: str, relation: str) -> Survey:
-    """Survey a text column, given as SQL."""
-    if notation is DATE and all_iso_dates(db, column, relation):
-        return Survey(notation, {"same": 1}, {}, is_plain=True)
-    is_plain = notation is NUMBER and all_plain_numbers(db, column, relation)
-    if is_plain:  # then only 1.234 is ambiguous, and one value such as 1.5 settles it
-        dotted = f"SELECT {column} FROM {relation} WHERE contains({column}, '.')"
-        if db.rows(f"{dotted} AND NOT regexp_matches({column}, '\\.\\d{{3}}$|[eE]') LIMIT 1"):
-            return Survey(notation, {"first": 1}, {}, is_plain)
-        if not db.rows(f"{dotted} LIMIT 1"):
-            return Survey(notation, {"same": 1}, {}, is_plain)
-    if notation is DATE:  # dates repeat, and are slow to read
-        values = f"SELECT {column} AS t, count(*) AS n FROM {relation} GROUP BY 1"
+def cells(relation: str, names: Sequence[str]) -> str:
+    """A relation with each value `t` of some text columns, beside its column's position `k`."""
+    columns = ", ".join(map(quote, names))
+    return f"(SELECT unnest(range({len(names)})) AS k, unnest([{columns}]) AS t FROM {relation})"
+
+
+def survey(
+    db: Warehouse, relation: str, rows: int, wanted: Mapping[str, Notation | None]
+) -> dict[str, Survey]:
+    """Survey text columns, each in a given notation or in whichever it looks like.
+
+    A column that has no given notation and looks like neither is left out of the result.
+    """
+    if not wanted:
+        return {}
+    table, names = _distinct_values(db, relation, rows, wanted), list(wanted)
+    looks, surveys = _looks(db, table), {}
+    for key, name in enumerate(names):
+        if notation := wanted[name] or looks.get(key, _EMPTY).notation:
+            surveys[name] = looks.get(key, _EMPTY).survey(notation, table, key)
+    for notation in NOTATIONS.values():
+        if keys := [s.key for s in surveys.values() if s.notation is notation and not s.counts]:
+            for key, counts, examples in _verdicts(db, table, notation, keys):
+                surveys[names[key]] = replace(surveys[names[key]], counts=counts, examples=examples)
+    return {name: seen for name, seen in surveys.items() if wanted[name] or seen.is_mostly_readable}
+
+
+def _distinct_values(
+    db: Warehouse, relation: str, rows: int, wanted: Mapping[str, Notation | None]
+) -> str:
+    table = temporary_name("values")
+    if rows <= MANY_ROWS:
+        parts = [f"k, t, count(*) FROM {cells(relation, list(wanted))} WHERE t IS NOT NULL"]
     else:
-        values = f"SELECT {column} AS t, 1 AS n FROM {relation}"
-    rows = db.rows(
-        f"SELECT {notation.verdict}(t) AS verdict, sum(n), any_value(t) FROM ({values}) "
-        "GROUP BY verdict HAVING verdict IS NOT NULL"
+        parts = [
+            f"{key}, t, count(*) FROM {telling_values(db, quote(name), relation, as_ and as_.name)}"
+            for key, (name, as_) in enumerate(wanted.items())
+        ]
+    db.con.execute(
+        f"CREATE TEMP TABLE {table} (k INTEGER, t VARCHAR, n BIGINT);"
+        + ";".join(f"INSERT INTO {table} SELECT {part} GROUP BY ALL" for part in parts)
     )
-    counts, examples = ({row[0]: row[at] for row in rows} for at in (1, 2))
-    return Survey(notation, counts, examples, is_plain)
+    return table
+
+
+class _Looks(NamedTuple):
+    """What can be told of a column without parsing it."""
+
+    date_share: float
+    number_share: float
+    are_plain_numbers: bool
+    are_iso_dates: bool
+    shows_point: bool
+    has_point: bool
+    code: str | None
+    numbering: str | None
+    may_be_lists: bool
+
+    @property
+    def notation(self) -> Notation | None:
+        if self.number_share >= forms.MOSTLY:
+            return NUMBER
+        return DATE if self.date_share + self.number_share >= forms.MOSTLY else None
+
+    def survey(self, notation: Notation, table: str, key: int) -> Survey:
+        """It has no `counts` yet if only the parsers can give them."""
+        if notation is DATE:
+            counts = {"same": 1} if self.are_iso_dates else {}
+            return Survey(DATE, table, key, self.are_iso_dates, self.numbering, False, counts)
+        is_settled = self.are_plain_numbers and (self.shows_point or not self.has_point)
+        counts = {"first" if self.has_point else "same": 1} if is_settled else {}
+        return Survey(
+            NUMBER, table, key, self.are_plain_numbers, self.code, self.may_be_lists, counts
+        )
+
+
+_EMPTY = _Looks(0, 0, True, True, False, False, None, None, False)
+
+
+def _looks(db: Warehouse, table: str) -> dict[int, _Looks]:
+    rows = db.rows(
+        f"""
+        SELECT k, sum(n * is_date::INTEGER) / sum(n), sum(n * is_number::INTEGER) / sum(n),
+            bool_and(is_plain), bool_and(if(is_date, {forms.is_iso_date("t")}, false)),
+            bool_or({forms.shows_decimal_point("t")}), bool_or(contains(t, '.')),
+            min(if(is_number, if(_is_code(t), t, NULL), NULL)),
+            min(if(is_date, if({forms.like_numbering("t")}, t, NULL), NULL)),
+            bool_and({forms.like_list("t")})
+        FROM (
+            SELECT *, if(is_plain OR is_date, is_plain, {forms.like_number("t")}) AS is_number
+            FROM (
+                SELECT *, if(is_plain, false, {forms.like_date("t")}) AS is_date
+                FROM (SELECT *, {forms.is_plain_number("t")} AS is_plain FROM {table})
+            )
+        )
+        GROUP BY k
+        """
+    )
+    return {key: _Looks(*looks) for key, *looks in rows}
+
+
+def _verdicts(
+    db: Warehouse, table: str, notation: Notation, keys: list[int]
+) -> list[tuple[int, dict[str, int], dict[str, str]]]:
+    return db.rows(
+        f"""
+        SELECT k, map(list(verdict), list(n)), map(list(verdict), list(t)) FROM (
+            SELECT k, {notation.verdict}(t) AS verdict, sum(n) AS n, min(t) AS t
+            FROM {table} WHERE list_contains({keys}, k) GROUP BY ALL
+        ) GROUP BY k
+        """
+    )

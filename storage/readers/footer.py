@@ -8,6 +8,7 @@ from dataclasses import replace
 from storage.common.errors import listing
 from storage.common.notes import Note
 from storage.readers.sheet import PROBLEM, Sheet
+from storage.sources.source import MISSING
 from storage.warehouse import Warehouse
 from storage.warehouse.engine import quote
 
@@ -78,7 +79,7 @@ def _count_doubtful(db: Warehouse, table: str, size: int, footer: Sequence[Cells
 
 
 def _filled(row: Cells) -> list[str]:
-    return [str(cell) for cell in row if cell is not None]
+    return [str(cell) for cell in row if cell is not None and cell not in MISSING]
 
 
 def _as_total(row: Cells) -> re.Match[str] | None:
@@ -104,7 +105,7 @@ def _holds_a_sum(db: Warehouse, body: str, names: Sequence[str], row: Cells) -> 
 def _is_footnote(row: Cells) -> bool:
     """Whether a row is a phrase alone, or one beside a mark such as "1." or "Note:"."""
     cells = _filled(row)
-    if not row[0] or len(cells) > 2 or len(row) <= len(cells) + 1:
+    if not (row[0] and _filled(row[:1])) or len(cells) > 2 or len(row) <= len(cells) + 1:
         return False
     if _NOTE_MARK.fullmatch(cells[0]):
         return " " in "".join(cells) or cells[0].endswith(":")

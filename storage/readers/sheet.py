@@ -11,7 +11,7 @@ from storage.common import limits
 from storage.common.errors import InputError
 from storage.common.notes import Note
 from storage.fetching.envelopes import Paging
-from storage.sources.source import Source
+from storage.sources.source import MISSING, Source
 from storage.warehouse import Warehouse, temporary_name
 from storage.warehouse.engine import literal, quote
 
@@ -19,6 +19,8 @@ PROBLEM = "_problem"
 """The column that says why a row could not be split into cells."""
 
 _SPACES = " \t\n\u2009\u202f\u200b\ufeff"
+_MANY_COLUMNS = 100
+"""Past this, text is cleaned as one list, since planning it column by column takes too long."""
 _RESERVED = {PROBLEM, "_file", "_row", "rowid", "row_id", "source_file"}
 
 
@@ -95,29 +97,56 @@ def without_rows(db: Warehouse, sheet: Sheet, condition: str) -> tuple[Sheet, in
 
 
 def _cleaned(db: Warehouse, relation: str, missing: Iterable[str]) -> str:
-    """A relation with text trimmed, missing marks as NULL and blank rows dropped."""
+    """A relation with text trimmed, missing marks as NULL and blank rows dropped.
+
+    The default marks may be values, so they are left for `without_marks` to judge.
+    """
     marks = ("", *missing)
+    emptied = ("",) if marks[1:] == MISSING else marks
     columns = db.columns(relation)
     problem = PROBLEM if columns.pop(PROBLEM, None) else "NULL::VARCHAR"
-    trimmed, cells = [], []
-    for name, kind in columns.items():
-        column = quote(name)
-        if kind == "VARCHAR":
-            trimmed.append(f"{_trim(column)} AS {column}")
-            cells.append(f"{_unless_missing(column, marks)} AS {column}")
-        else:
-            trimmed.append(column)
-            is_float = kind in ("DOUBLE", "FLOAT")
-            cells.append(f"nullif({column}, 'NaN') AS {column}" if is_float else column)
-    # The test stops at a row's first value, and text would have to be cleaned again for it.
-    cheapest_first = sorted(columns, key=lambda name: columns[name] == "VARCHAR")
-    filled = " OR ".join(f"{quote(name)} IS NOT NULL" for name in (*cheapest_first, PROBLEM))
+    texts = [name for name, kind in columns.items() if kind == "VARCHAR"]
+    first = [quote(name) for name in columns if name not in texts]
+    cells = {
+        name: f"nullif({quote(name)}, 'NaN')" if kind in ("DOUBLE", "FLOAT") else quote(name)
+        for name, kind in columns.items()
+    }
+    if len(texts) <= _MANY_COLUMNS:
+        first += [f"{_trim(quote(name))} AS {quote(name)}" for name in texts]
+        cells |= {name: _unless(quote(name), emptied) for name in texts}
+    else:
+        trimmed = f"list_transform([{', '.join(map(quote, texts))}], lambda t: {_trim('t')})"
+        first.append(f"list_transform({trimmed}, lambda t: {_unless('t', emptied)}) AS _row")
+        cells |= {name: f"_row[{position}]" for position, name in enumerate(texts, 1)}
+    select = ", ".join(f"{cell} AS {quote(name)}" for name, cell in cells.items())
     return f"""
-        SELECT * FROM (
-            SELECT {", ".join(cells)}, {PROBLEM}
-            FROM (SELECT {", ".join(trimmed)}, {problem} AS {PROBLEM} FROM {relation})
-        ) WHERE {filled}
+        SELECT {select}, {PROBLEM} FROM (
+            SELECT {", ".join(first)}, {problem} AS {PROBLEM} FROM {relation}
+            WHERE {_is_filled(columns, marks, problem)}
+        )
     """
+
+
+def _unless(text: str, marks: Sequence[str]) -> str:
+    return f"CASE WHEN NOT {is_mark(text, marks)} THEN {text} END"
+
+
+def _is_filled(columns: dict[str, str], marks: Sequence[str], problem: str) -> str:
+    """SQL for whether a row has any value. The test stops at the first, and leaves text to last."""
+    texts = [quote(name) for name, kind in columns.items() if kind == "VARCHAR"]
+    others = [
+        f"nullif({quote(name)}, 'NaN')" if kind in ("DOUBLE", "FLOAT") else quote(name)
+        for name, kind in columns.items()
+        if kind != "VARCHAR"
+    ]
+    is_value = f"lambda t: NOT {is_mark(_trim('t'), marks)}"
+    tests = [
+        *(f"{value} IS NOT NULL" for value in others[:1]),
+        *(f"NOT {is_mark(_trim(text), marks)}" for text in texts[:2]),
+        f"list_contains([{', '.join(f'{v} IS NOT NULL' for v in (*others, problem))}], true)",
+        f"len(list_filter([{', '.join(texts)}]::VARCHAR[], {is_value})) > 0",
+    ]
+    return f"CASE {' '.join(f'WHEN {test} THEN true' for test in tests)} END"
 
 
 def _trim(column: str) -> str:
@@ -129,13 +158,15 @@ def _trim(column: str) -> str:
     )
 
 
-def _unless_missing(column: str, marks: Sequence[str]) -> str:
-    is_mark = " OR ".join(f"{column} = {literal(mark)}" for mark in marks)
+def is_mark(text: str, marks: Sequence[str]) -> str:
+    """SQL for whether a text is one of the marks for no value."""
+    if len(marks) == 1:
+        return f"({text} = {literal(marks[0])})"
     # Most cells are too long to be a mark, or start with a digit as no mark does.
-    is_value = f"strlen({column}) > {max(len(mark.encode()) for mark in marks)}"
+    is_value = f"strlen({text}) > {max(len(mark.encode()) for mark in marks)}"
     if not any(mark[:1].isdigit() for mark in marks):
-        is_value += f" OR {column} >= '0' AND {column} < ':'"
-    return f"CASE WHEN {is_value} THEN {column} WHEN NOT ({is_mark}) THEN {column} END"
+        is_value += f" OR {text} >= '0' AND {text} < ':'"
+    return f"if({is_value}, false, list_contains([{', '.join(map(literal, marks))}], {text}))"
 
 
 def store_batches(

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import duckdb
 
 from storage.common.errors import WarehouseError
+from storage.common.notes import Note
 from storage.common.tables import Column, Table
 from storage.warehouse.engine import (
     CATALOG,
@@ -59,6 +60,8 @@ class Warehouse:
     """A folder that lasts as long as that refresh."""
     users: Collection[str] | None = None
     """Its `users_tables`, if they are listed. No one else can add to them while it is open."""
+    notes: list[Note] = field(default_factory=list, repr=False, compare=False)
+    """What the queries on this connection have to say, which joins the notes of their step."""
     _known: dict[str, dict[Hashable, Any]] = field(default_factory=dict, repr=False, compare=False)
 
     # Connections and cores
@@ -67,7 +70,7 @@ class Warehouse:
     def apart(self) -> Iterator[Warehouse]:
         """Another connection, for one step or one thread. Its temporary tables end with it."""
         with owning(sibling(self.con)) as con:
-            yield replace(self, con=con)
+            yield replace(self, con=con, notes=[])
 
     def spare_cores(self) -> None:
         """Work on one core until told to `expect` a large table, unless there is one already.

@@ -31,6 +31,19 @@ _FORBIDDEN_FUNCTIONS = {
     "write_log",
 }
 _ABSENT_COLUMN = re.compile(r'.*Referenced column (".*") not found .* Candidate bindings: (.*)')
+_WRONG_TYPES = {
+    r"No function matches the given name and argument types '(.*?\))'": "SQL has no {0}",
+    r"Could not choose a best candidate function for the function call \"(.*?)\"": "{0} is unclear",
+    r"Cannot (?:compare|mix) values of type (\S+) and (?:type )?(\S+)": "it mixes {0} with {1}",
+    r"Could not convert string ['\"](.*?)['\"] to ": "'{0}' is not of the type that it is used as",
+    r"invalid (date|timestamp) field format: \"(.*?)\"": "'{1}' is not a {0} such as '2019-01-15'",
+    r"Conversion Error: (.*?)\.?$": "a value is not of the type that it is used as ({0})",
+}
+"""DuckDB's ways of saying that a value has the wrong type."""
+_TYPING_KEYS = (
+    "If a column should be text, list it in its source's `text`. If it should be numbers or dates, "
+    "set `decimal` or `date_order`, and list any other values in `missing`."
+)
 _parsing = Lock()
 
 
@@ -79,7 +92,7 @@ def check_expression(text: str, may_read: bool = False) -> Checked:
 def check_query(text: str) -> Checked:
     """A source's query."""
     text = text.strip().rstrip(";")
-    _parse(text)  # alone first, so that it cannot close the brackets put round it
+    parse_statement(text)  # alone first, so that it cannot close the brackets put round it
     return _check(f"(\n{text}\n)", prefix="FROM ")
 
 
@@ -89,10 +102,16 @@ def user_sql(what: str) -> Iterator[None]:
     try:
         yield
     except (duckdb.ProgrammingError, duckdb.DataError) as error:
-        reason = explain(error)
-        if absent := _ABSENT_COLUMN.fullmatch(reason):
-            reason = f"there is no column {absent[1]}. Check its name; the nearest are {absent[2]}."
-        raise InputError(f"{what} failed: {reason}") from error
+        raise InputError(f"{what} failed: {_in_plain_words(explain(error))}") from error
+
+
+def _in_plain_words(reason: str) -> str:
+    if absent := _ABSENT_COLUMN.fullmatch(reason):
+        return f"there is no column {absent[1]}. Check its name; the nearest are {absent[2]}."
+    for pattern, wording in _WRONG_TYPES.items():
+        if found := re.search(pattern, reason):
+            return f"{wording.format(*found.groups())}. {_TYPING_KEYS}"
+    return re.sub(r"^[A-Z][A-Za-z ]+ Error: ", "", reason)
 
 
 def _check(sql: str, prefix: str) -> Checked:
@@ -101,7 +120,7 @@ def _check(sql: str, prefix: str) -> Checked:
     compared: set[tuple[str, str]] = set()
     matches: set[Match] = set()
     joins = False
-    for node, local in _walk(_parse(prefix + sql), frozenset()):
+    for node, local in _walk(parse_statement(prefix + sql), frozenset()):
         compared.update(_compared(node))
         matches.update(_matches(node))
         joins = joins or node.get("type") == "JOIN" or node.get("class") == "SUBQUERY"
@@ -168,7 +187,8 @@ def _refusal(what: str) -> InputError:
     )
 
 
-def _parse(statement: str) -> Any:
+def parse_statement(statement: str) -> Any:
+    """DuckDB's tree of a single SELECT."""
     with _parsing:
         ((text,),) = (
             _parser().execute(f"SELECT json_serialize_sql({literal(statement)})").fetchall()

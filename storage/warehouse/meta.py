@@ -114,6 +114,26 @@ SOURCES = Table(
         Column("merged", "BIGINT", "Loaded rows whose shape or figures joined an earlier row."),
     ),
 )
+WRITTEN = Table(
+    "meta",
+    "written_columns",
+    "How each source's own columns were written, where their files held them as text.",
+    (
+        RUN_ID,
+        _SOURCE,
+        Column("column_name", "VARCHAR", "The column's name in the source's table."),
+        Column(
+            "origin",
+            "VARCHAR",
+            "'untyped' text, text 'declared' by its file or 'listed' in `text`, or 'native'.",
+        ),
+        Column("is_verbatim", "BOOLEAN", "Whether its values, cast to text, read as written."),
+        Column("decimal", "VARCHAR", "Its decimal mark, where its values do not show it."),
+        Column("date_order", "VARCHAR", "Its order of day and month, where they do not show it."),
+        Column("timezone", "VARCHAR", "The source's `timezone`."),
+        Column("fiscal_year_start", "INTEGER", "The source's `fiscal_year_start`."),
+    ),
+)
 REJECTS = Table(
     "meta",
     "rejects",
@@ -161,6 +181,7 @@ META_TABLES = (
     HEADLINE_TERMS,
     FILES,
     SOURCES,
+    WRITTEN,
     REJECTS,
     EXCLUSIONS,
     NOTES,

@@ -1,4 +1,4 @@
-"""One way of typing values, whatever the format."""
+"""Standard columns are typed in one way, whatever the format."""
 
 import json
 from datetime import date, datetime
@@ -10,9 +10,7 @@ import pytest
 import shapely
 import xlsxwriter
 
-import lotline
 from lotline import InputError
-from storage.parsing.uses import Uses, uses_in
 
 POINT = {"type": "Point", "coordinates": [-87.69, 41.85]}
 
@@ -26,48 +24,6 @@ def geojson(load, **columns):
 def days(load, *cells, **settings):
     text = "date;x;y\n" + "".join(f"{cell};174.7;-36.8\n" for cell in cells)
     return [str(day.date()) for day in load(text, kind="permits", **settings).date]
-
-
-@pytest.mark.parametrize("suffix", ["csv", "gpkg", "shp", "geojson", "parquet"])
-def test_text_is_typed_alike_in_every_format(load, suffix):
-    texts = {"adopted": ["1/15/2019", "4/3/2005"], "cost": ["1,200.5", "80"], "lot": ["007", "12"]}
-    layer = gpd.GeoDataFrame(texts, geometry=[shapely.Point(-87.69, 41.85)] * 2, crs=4326)
-    path = load.path(f"a.{suffix}")
-    {"csv": layer.to_csv, "parquet": layer.to_parquet}.get(suffix, layer.to_file)(path)
-    load(path)
-    rows = load.db.rows("SELECT adopted, cost, lot FROM source.t")
-    assert rows == [(date(2019, 1, 15), 1200.5, "007"), (date(2005, 4, 3), 80, "12")]
-
-
-@pytest.mark.parametrize(
-    "where", ["n = '123495'", "n LIKE '1234%'", "n NOT IN ('99', 'none')", "day >= '2019'"]
-)
-def test_a_filter_written_for_text_selects_the_same_rows(load, where):
-    path = geojson(load, n=["123495", "99"], day=["2019-02-03", "2018-02-03"])
-    assert list(load(path, where=where).n.astype(str)) == ["123495"]
-
-
-def test_codes_stay_text_by_their_name_or_by_request(load):
-    table = load(geojson(load, GEOID10=["44001"], lot=["12"], height=["40"]), text="lot")
-    assert table.loc[0, ["GEOID10", "lot", "height"]].tolist() == ["44001", "12", 40]
-
-
-def test_uses_of_columns():
-    texts = [
-        "left(a, 2) = '44' AND coalesce(b, 'x') = c AND d >= '2019-01-01' AND e < '2019'",
-        "f > 3 AND g = '2019-01-01' AND year(h) = 2019 AND i SIMILAR TO '1.*' AND j || 'x' = 'y'",
-        "from (select k as code from s) join t using (l) where starts_with(code, '1')",
-        "Land (in tier M",
-    ]
-    as_text = frozenset([*"abijkl", "code"])
-    assert uses_in(texts) == Uses(as_text, frozenset("d"), frozenset("e"))
-
-
-def test_dates_that_must_stay_text_are_not_compared_by_their_letters(load):
-    path = geojson(load, adopted=["1/15/2019", "4/23/2005", "pending"])
-    with pytest.raises(InputError, match=r"sorts wrongly.*`missing`"):
-        load(path, where="adopted >= '2019-01-01'")
-    assert len(load(path, where="adopted >= '2019-01-01'", missing="pending")) == 1
 
 
 def test_gdal_leaves_short_dates_and_long_ids_alone(load):
@@ -86,8 +42,8 @@ def test_nor_does_it_touch_them_in_topojson_or_a_feature_to_a_line(load):
         json.dumps({"type": "Topology", "arcs": [], "objects": objects}),
         f"{feature}\n" * 2,
     ):
-        table = load(text, text="lot", date_order="dmy")
-        assert (table.lot[0], table.day[0]) == ("10-11-99", datetime(2019, 3, 26))
+        table = load(text)
+        assert (table.lot[0], table.day[0]) == ("10-11-99", "26/03/19")
 
 
 def test_a_long_id_in_a_shapefile(load):
@@ -95,21 +51,6 @@ def test_a_long_id_in_a_shapefile(load):
     layer = gpd.GeoDataFrame({"id": ids}, geometry=[shapely.Point(-87.69, 41.85)] * 2, crs=4326)
     layer.to_file(path := load.path("a.shp"))
     assert load(path).id[0] == str(2**60 + 1)
-
-
-def test_a_policy_keeps_the_codes_that_it_matches_as_text(load):
-    path = geojson(load, lot=["123", "99"], height=["9", "40"])
-    path.with_name("study.toml").write_text(
-        f"""
-        sources.sites = {{ kind = "features", path = "{path.name}" }}
-        sources.zones.query = "select lot, ST_Buffer(geometry, height) as geometry from sites"
-        policies.up = {{ zones = "zones", treated = "lot LIKE '12%'", date = 2019-01-01 }}
-        """
-    )
-    lotline.refresh(path.with_name("study.toml"), direct=True, report=False)
-    with lotline.connect(path.with_name("study.toml")) as warehouse:
-        rows = warehouse.sql("SELECT lot, height FROM source.sites").fetchall()
-    assert rows == [("123", 9), ("99", 40)]
 
 
 def test_an_id_that_a_float_has_rounded_is_rejected(load):
@@ -126,6 +67,8 @@ def test_an_id_that_a_float_has_rounded_is_rejected(load):
         (["190423", "200105"], {"date_order": "ymd"}),
         (["19/04/23", "20/01/05"], {"date_order": "ymd"}),
         (["04232019", "1052020"], {}),
+        (["20190423T000000", "20200105T2359Z"], {}),
+        (["20190424T030000Z", "20200105T230000"], {"timezone": "America/Chicago"}),
         (["201904231200", "202001050000"], {}),
         (["1555977600", "1578182400"], {}),
         (["1555934400000", "1578135600000"], {"timezone": "Pacific/Auckland"}),

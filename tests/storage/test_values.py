@@ -157,6 +157,18 @@ def test_ids_that_lost_zeros_in_one_file_or_gained_a_point(load):
     assert list(load("id,n\n7,1\nA7,2\n", id_width=3).id) == ["007", "A7"]
 
 
+@pytest.mark.parametrize(
+    ("written", "ids"),
+    [
+        (["1000010010.00000000", "1000010011.00"], ["1000010010", "1000010011"]),
+        (["101.00", "101.01", "101.10"], ["101.00", "101.01", "101.10"]),
+        (["12", "12.0", "13.0"], ["12", "12.0", "13.0"]),
+    ],
+)
+def test_an_ids_zero_decimals_go_unless_they_tell_ids_apart(load, written, ids):
+    assert list(load("id,n\n" + "".join(f"{cell},1\n" for cell in written)).id) == ids
+
+
 def test_an_id_that_a_spreadsheet_rounded_is_rejected(load):
     load("id,n\n5.3033E+10,1\n53033000100,2\n", max_rejected=0.5)
     assert load.rejects == [(1, "id rounded by a spreadsheet")]

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from storage.common.errors import InputError
 from storage.ingest.audit.finding import Finding
 from storage.ingest.audit.subject import EXAMPLES, Subject
-from storage.warehouse.guard import check_expression
 
 _EXCLUDES = re.compile(r"(?i)<>|!=|\bnot\b(?!\s+null)")
 
@@ -76,7 +75,7 @@ def _blanks(subject: Subject, where: str) -> Iterator[Finding]:
         return
     ((count, firsts),) = subject.db.rows(
         f"SELECT count(*), min({subject.raw.row_id}, {EXAMPLES}) FROM {subject.typed.view} "
-        f"WHERE _filtered AND {check_expression(where).sql} IS NULL"
+        f"WHERE _filtered AND {subject.typed.where} IS NULL"
     )
     if count:
         yield Finding(

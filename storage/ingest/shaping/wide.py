@@ -59,7 +59,7 @@ def period_headers(pattern: str, headers: Iterable[str]) -> Headers:
 
 def lengthened(db: Warehouse, sheet: Sheet, source: Source) -> Sheet:
     """A sheet with a row for each filled cell, dated by its header. Empty cells are filtered."""
-    types = {name: kind for name, kind in db.columns(sheet.table).items() if name != PROBLEM}
+    types = {n: kind for n, kind in db.columns(sheet.table).items() if n not in (PROBLEM, "rowid")}
     made = {
         name: _required_headers(sheet, pattern, types)
         for name, pattern in source.wide_patterns.items()

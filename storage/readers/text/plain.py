@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
-from storage.parsing.shortcuts import is_iso_day
+from storage.parsing.forms import is_iso_day
 from storage.readers.header import Row
 from storage.readers.sheet import name_key
 from storage.sources.source import MISSING, Source
