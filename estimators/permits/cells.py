@@ -1,6 +1,7 @@
 """Permits as a verdict takes them: summed by small square, start and period."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import pandas as pd
@@ -35,68 +36,63 @@ class Distinct:
 @dataclass(frozen=True)
 class Permits:
     cells: pd.DataFrame
-    """As `Places.of` takes them, with periods counted from the window's first. With `projects`,
-    they also have the number of permits `adding` dwellings, and the dwellings `added` by those."""
+    """As `Places.of` takes them, with periods counted from the window's first. If permits differ in
+    size, the cells also have the dwellings of their `largest` one, the number of permits `adding`
+    dwellings, and the dwellings `added` by those."""
     calendar: Calendar
     window: range
-    projects: pd.DataFrame | None = None
-    """The largest permits, each with a `name`. None if every permit is for one dwelling."""
     are_totals: bool = False
     """Whether the rows are totals for a period, so that their number means nothing."""
     land: pd.DataFrame | None = None
     """The `area` and `start` of every place, with permits or without, if they are known."""
+    is_gross: bool = False
+    """Whether demolitions have been taken out of the totals."""
 
-    @classmethod
-    def of(
-        cls,
-        cells: pd.DataFrame,
-        calendar: Calendar,
-        window: range,
-        are_totals: bool = False,
-        land: pd.DataFrame | None = None,
-    ) -> Self:
-        """From cells that also have their `largest` permit's dwellings."""
-        if ((cells.largest == 1) & (cells.total == cells["count"])).all():
-            return cls(cells, calendar, window, land=land)
+    @cached_property
+    def has_units(self) -> bool:
+        """Whether any permit is for other than one dwelling."""
+        cells = self.cells
+        return (
+            "largest" in cells and not (cells.largest.eq(1) & cells.total.eq(cells["count"])).all()
+        )
+
+    @property
+    def noun(self) -> str:
+        return "dwellings" if self.has_units else "permits"
+
+    @property
+    def projects(self) -> pd.DataFrame | None:
+        """The largest permits, each with a `name`. None if every permit is for one dwelling."""
+        if not self.has_units:
+            return None
+        cells, window = self.cells[self.cells.largest > 0], self.window
         # In each period: the largest on control land, on land to be treated, and on treated land.
         kinds = [cells.start < len(window), cells.start <= cells.period, cells.period]
         is_largest = cells.largest == cells.groupby(kinds).largest.transform("max")
         rows = cells[is_largest].sort_values(["area", "start"])
         rows = rows.groupby([kind[rows.index] for kind in kinds]).head(1)
         names = [
-            f"{'a total of' if are_totals else 'a permit for'} {number(units, 1)} dwellings in "
-            f"area '{area}' in {calendar.label(window[period])}"
+            f"{'a total of' if self.are_totals else 'a permit for'} {number(units, 1)} dwellings "
+            f"in area '{area}' in {self.calendar.label(window[period])}"
             for units, area, period in zip(rows.largest, rows.area, rows.period, strict=True)
         ]
-        projects = rows.assign(name=names, total=rows.largest, count=1)
-        return cls(
-            cells, calendar, window, projects.sort_values(["start", "period"]), are_totals, land
-        )
-
-    @property
-    def noun(self) -> str:
-        return "permits" if self.projects is None else "dwellings"
-
-    @property
-    def has_count(self) -> bool:
-        """Whether the number of permits says something that their dwellings do not."""
-        return self.projects is not None and not self.are_totals and "adding" in self.cells
+        return rows.assign(name=names, total=rows.largest, count=1).sort_values(["start", "period"])
 
     def places(self, total: str = "total", count: str = "count") -> Places:
         """With these columns of the cells as the outcome and as the number of rows."""
         cells = self.cells.assign(total=self.cells[total], count=self.cells[count])
-        return Places.of(cells[cells["count"] > 0], len(self.window))
+        has_rows = cells["count"] > 0
+        return Places.of(cells if has_rows.all() else cells[has_rows], len(self.window))
 
     def without_demolitions(self) -> Self:
-        cells = self.cells.assign(total=self.cells.added)
-        projects = None if self.projects is None else self.projects[self.projects.total > 0]
-        return replace(self, cells=cells, projects=projects)
+        return replace(self, cells=self.cells.assign(total=self.cells.added), is_gross=True)
 
     def words(self, names: Names) -> Words:
-        counted = self.noun + " permitted" * (self.projects is not None and not self.are_totals)
+        added = "dwellings added" if self.are_totals else "dwellings permitted"
+        counted = added if self.has_units else "permits"
         return Words(
             names,
-            f"the number of {counted}" + " added" * self.are_totals,
+            f"the number of {counted}" + " (demolitions aside)" * self.is_gross,
             [*map(self.calendar.label, self.window)],
             rows="" if self.are_totals else "permits",
             if_imprecise=(

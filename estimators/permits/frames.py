@@ -100,9 +100,8 @@ def verdict(
     land = None if places is None else _land(places, date, calendar, periods)
     if land is not None and not land.area.isin(rows.area).any():
         raise InputError("No `area` of `places` has a permit. Give both frames the same ids.")
-    given = summed(
-        inside.assign(start=_starts(inside.began, date, calendar, periods)), calendar, periods, land
-    )
+    inside = inside.assign(start=_starts(inside.began, date, calendar, periods))
+    given = Permits(as_cells(inside), calendar, periods, _are_totals(inside), land)
 
     outside = Findings(exclusions=[Exclusion("outside the window", len(rows) - len(inside))])
     if date is None:
@@ -112,21 +111,22 @@ def verdict(
     return judgement(outside + found.findings(None) + Findings([amounts.rows]), found)
 
 
-def summed(
-    rows: pd.DataFrame, calendar: Calendar, window: range, land: pd.DataFrame | None = None
-) -> Permits:
-    """From a row for each permit: `area`, `start`, `period`, `date`, `x`, `y` and `units`."""
+def as_cells(rows: pd.DataFrame) -> pd.DataFrame:
+    """Permits with `area`, `start`, `period`, `x`, `y` and `units`, each as a cell of its own."""
+    units = rows.units.to_numpy(float)
+    sums = {
+        "total": units,
+        "count": 1,
+        "largest": units,
+        "added": units.clip(0),
+        "adding": 1 * (units > 0),
+    }
+    return in_cells(rows[["area", "start", "period", "x", "y"]]).assign(**sums)
+
+
+def _are_totals(rows: pd.DataFrame) -> bool:
     keys = [["date"], ["period"], ["x", "y"], ["x", "y", "period"], ["area", "period"]]
-    distinct = Distinct(len(rows), *(len(rows[key].drop_duplicates()) for key in keys))
-    squares = in_cells(rows).assign(added=rows.units.clip(lower=0), adding=rows.units > 0)
-    sums = squares.groupby(["area", "start", "period", "x", "y"], observed=True).agg(
-        total=("units", "sum"),
-        count=("units", "size"),
-        largest=("units", "max"),
-        added=("added", "sum"),
-        adding=("adding", "sum"),
-    )
-    return Permits.of(sums.reset_index(), calendar, window, distinct.are_totals, land)
+    return Distinct(len(rows), *(len(rows[key].drop_duplicates()) for key in keys)).are_totals
 
 
 def _starts(

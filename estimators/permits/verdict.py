@@ -20,12 +20,6 @@ from storage.common.findings import Findings
 from storage.common.notes import Note
 from storage.common.prose import percent
 
-_ONLY_ADDITIONS = (
-    "Demolitions leave a side with no positive total before or after the policy, in all or once "
-    "some one area is left out. No proportional change in that can be tested, so the verdict "
-    "counts only the rows that add dwellings."
-)
-
 
 def judge(
     permits: Permits, names: Names, settings: VerdictSettings, net: NetFigure | str | None = None
@@ -35,31 +29,18 @@ def judge(
     if not 0 < start.min() < len(permits.window) == start.max():
         cause = "the periods studied do not lie on both sides of the policy's date"
         return no_verdict(words, cause), Amounts(np.nan, np.nan)
-    weighing, words = _testable(Weighing(permits, settings), words)
-    return _verdict(weighing, words, net), Amounts.of(weighing.dwellings)
+    weighing = Weighing(permits, settings).testable
+    return _verdict(weighing, weighing.permits.words(names), net), Amounts.of(weighing.dwellings)
 
 
 def judge_cohorts(permits: Permits, names: Names, settings: VerdictSettings) -> ManyDates:
     """For land with dates of its own, whose starts are as `trim` takes them."""
-    weighing = Weighing.of_cohorts(permits, settings)
+    weighing = Weighing.of_cohorts(permits, settings).testable
     has_control = bool((permits.cells.start >= len(permits.window)).any())
     names = with_later_cohorts(names, weighing.dwellings.given, has_control)
-    weighing, words = _testable(weighing, weighing.permits.words(names))
+    words = weighing.permits.words(names)
     further = Findings([Amounts.of(weighing.dwellings).rows])
     return ManyDates(_verdict(weighing, words), weighing.dwellings, words, further)
-
-
-def _testable(weighing: Weighing, words: Words) -> tuple[Weighing, Words]:
-    if not weighing.is_spoilt_by_demolitions:
-        return weighing, words
-    gross = replace(
-        weighing,
-        permits=weighing.permits.without_demolitions(),
-        left_out=weighing.left_out + Findings(notes=[Note(_ONLY_ADDITIONS)]),
-    )
-    if not np.isfinite(gross.dwellings.change.t):
-        return weighing, words
-    return gross, replace(words, outcome=f"{words.outcome} (demolitions aside)")
 
 
 def _verdict(weighing: Weighing, words: Words, net: NetFigure | str | None = None) -> Verdict:

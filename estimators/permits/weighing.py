@@ -1,7 +1,7 @@
 """The evidence on dwellings and on the number of permits, for one date or many."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,12 +12,19 @@ from estimators.permits.history import similar_land
 from estimators.verdicts import poisson
 from estimators.verdicts.evidence import Evidence, VerdictSettings, weigh
 from estimators.verdicts.places import Places
+from estimators.verdicts.similar import SimilarLand
 from estimators.verdicts.trimming import trim
 from estimators.verdicts.words import Names
 from storage.common.findings import Findings
+from storage.common.notes import Note
 
 LARGE = 0.5
 """By default, building that rises by half, or falls by a third, has changed by a large amount."""
+_ONLY_ADDITIONS = (
+    "Demolitions leave a side with no positive total before or after the policy, in all or once "
+    "some one area is left out. No proportional change in that can be tested, so the verdict "
+    "counts only the rows that add dwellings."
+)
 
 
 @dataclass(frozen=True)
@@ -34,15 +41,11 @@ class Weighing:
         trimmed = trim(poisson, permits.places(), permits.words(Names()).periods)
         periods = trimmed.places.periods
 
-        def kept(rows: pd.DataFrame) -> pd.DataFrame:
-            return rows[trimmed.holds(rows)].assign(start=lambda r: r.start.clip(upper=periods))
-
-        land = permits.land
+        cells, land = permits.cells[trimmed.holds(permits.cells)], permits.land
         remaining = replace(
             permits,
-            cells=kept(permits.cells),
+            cells=cells.assign(start=cells.start.clip(upper=periods)),
             window=permits.window[:periods],
-            projects=None if permits.projects is None else kept(permits.projects),
             land=None if land is None else land.assign(start=land.start.clip(upper=periods)),
         )
         left_out = Findings(notes=trimmed.notes, exclusions=trimmed.exclusions)
@@ -59,27 +62,31 @@ class Weighing:
     @cached_property
     def count(self) -> Evidence | None:
         """The whole test again, on the number of permits that add dwellings."""
-        if not self.permits.has_count:
+        if self.permits.are_totals or not self.permits.has_units:
             return None
         cells = self.permits.places("adding", "adding")
         can_be_weighed = cells.skipping(*self.settings.skip).treated.any() and not cells.ever.all()
         return self._weigh(cells) if can_be_weighed else None
 
     @property
-    def is_spoilt_by_demolitions(self) -> bool:
-        """Whether a side's net total is not positive, in all or without some one area, so that
-        no proportional change in it can be tested."""
+    def testable(self) -> Self:
+        """This; or, if demolitions leave nothing to test, the same for the dwellings added."""
         cells = self.permits.cells
-        has_losses = "added" in cells and bool((cells.added > cells.total).any())
-        return has_losses and not np.isfinite(self.dwellings.change.t)
+        has_losses = "added" in cells and (cells.added > cells.total).any()
+        if not has_losses or np.isfinite(self.dwellings.change.t):
+            return self
+        left_out = self.left_out + Findings(notes=[Note(_ONLY_ADDITIONS)])
+        gross = replace(self, permits=self.permits.without_demolitions(), left_out=left_out)
+        return gross if np.isfinite(gross.dwellings.change.t) else self
 
     def _weigh(self, cells: Places) -> Evidence:
         per_year = self.permits.calendar.per_year
-        similar = partial(
-            similar_land, empty=self._empty(cells), per_year=per_year, level=self.settings.level
-        )
+
+        def similar(places: Places) -> SimilarLand:
+            return similar_land(places, self._empty(cells), per_year, self.settings.level)
+
         times = np.array(self.permits.window) / per_year
-        return weigh(poisson, cells, times, self.settings, similar)
+        return weigh(poisson, cells, times, self.settings, similar, poisson.steady_slope)
 
     def _empty(self, cells: Places) -> pd.DataFrame:
         """The places that have no rows, with their starts moved back as `skip` moves the others."""

@@ -21,6 +21,7 @@ FEWEST_AREAS = 5
 FEWEST_EARLIER_PERIODS = 3
 _NOTABLE_TREND = 1 / 4
 _LEAST_BEYOND_TREND = 1 / 3
+_MOST_BY_STEADY_TREND = 1 / 2
 _LEAST_AWAY_FROM_DATE = 2 / 3
 POWER = 0.8
 
@@ -71,6 +72,7 @@ class Evidence:
     """The middle of each period, in years."""
     settings: VerdictSettings
     find_similar: Callable[[Places], SimilarLand | None] | None = None
+    find_steady_slope: Callable[[Places, Floats], float] | None = None
 
     @cached_property
     def places(self) -> Places:
@@ -199,22 +201,37 @@ class Evidence:
         if sign and not self.has_notable_trend:
             return True
         remains = sign * (trend.beyond.estimate - _LEAST_BEYOND_TREND * trend.opened) >= 0
-        return self.sign(trend.beyond) == sign and remains
+        return remains and (self.sign(trend.beyond) == sign or self._is_a_step)
+
+    @property
+    def _is_a_step(self) -> bool:
+        """Whether a trend through all periods, with a step at the policy, explains little.
+
+        A few earlier periods often show a trend by chance. A true drift goes on after the policy.
+        """
+        if not (self.find_steady_slope and self.sign(self.change)):
+            return False
+        carried = self.find_steady_slope(self.places, self.times) * self._years_ahead
+        return carried / self.change.estimate <= _MOST_BY_STEADY_TREND
 
     @property
     def has_notable_trend(self) -> bool:
         estimate = self.change.estimate
         return bool(self.carried_forward * np.sign(estimate) > _NOTABLE_TREND * abs(estimate))
 
-    @cached_property
+    @property
     def carried_forward(self) -> float:
         """The estimate that the earlier trend would give by itself."""
+        return self.trend.slope * self._years_ahead
+
+    @cached_property
+    def _years_ahead(self) -> float:
+        """From the middle of a place's earlier periods to its typical treated row."""
         counts, untreated = self.places.counts, self.places.untreated
         middle = untreated @ self.times / self.places.start
         if not (later := counts * self.places.treated).any():
             return np.nan
-        ahead = np.average(self.times - middle[:, None], weights=later)
-        return self.trend.slope * float(ahead)
+        return float(np.average(self.times - middle[:, None], weights=later))
 
     @property
     def withstands_similar_land(self) -> bool:
@@ -281,7 +298,14 @@ class Evidence:
         return None if self.withstands_timing else "timing"
 
     def is_within(self, large: float) -> bool:
-        return self.has_enough_data and max(map(abs, self.interval)) < large
+        """Whether the interval lies inside a large rise and a large fall."""
+        room = large - abs(self.change.estimate)
+        by_areas = self._student_t * self.change.std_error  # no margin is less, and this is cheap
+        return by_areas < room and self.has_enough_data and self.margin < room
+
+    def rules_out(self, large: float) -> bool:
+        """Whether the verdict is `unclear` for the reason `no_large_effect`."""
+        return self.is_within(large) and self.direction == "unclear" and not self.obstacle(large)
 
     def similar_land_allows(self, large: float) -> bool:
         """Whether a large effect may be hidden by picked land's drift back toward the average."""
@@ -330,10 +354,12 @@ def weigh(
     times: Floats,
     settings: VerdictSettings,
     similar: Callable[[Places], SimilarLand | None] | None = None,
+    steady_slope: Callable[[Places, Floats], float] | None = None,
 ) -> Evidence:
     """`cells` are as fine as placebo maps should be. Some must be treated, and some never.
 
     `similar` is handed `Evidence.places`, and compares them with land of a similar history.
+    With `steady_slope`, an earlier trend that did not go on after the policy counts for less.
     """
     kept = cells.skipping(*settings.skip)
     if any(settings.skip) and not kept.treated.any():
@@ -341,4 +367,4 @@ def weigh(
             "`skip` leaves no period before the policy, or none after it. Skip fewer periods, or "
             "widen `window`."
         )
-    return Evidence(family, cells.merged(), kept, times, settings, similar)
+    return Evidence(family, cells.merged(), kept, times, settings, similar, steady_slope)

@@ -10,6 +10,8 @@ Each quantity is computed at once for all the data, in row 0, and with each area
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import softmax
 
 from estimators.verdicts.imputation import Jackknifed, Parts, Trend, nearness
 from estimators.verdicts.places import Places
@@ -90,6 +92,30 @@ def _trend(places: Places, times: Floats) -> Trend:
             break
     slope = np.where(np.abs(step) <= _TOLERANCE, slope, np.nan)
     return Trend(float(slope[0]), beyond(np.zeros(len(base))).estimate, beyond(slope))
+
+
+def steady_slope(places: Places, times: Floats) -> float:
+    """The slope of `trend`, fitted before and after the policy alike, with a step in between."""
+    totals, t = places.totals.clip(0), times - times.mean()
+    control = totals[~places.ever].sum(axis=0)
+    cohorts = places.cohorts[:, None] == places.start
+    spans = np.vstack([cohorts @ cells for cells in (places.untreated, places.treated)]) & (
+        control > 0
+    )
+    built = np.tile(cohorts @ totals, (2, 1)) * spans
+    spans, built = (rows[built.any(axis=1)] for rows in (spans, built))
+    with np.errstate(divide="ignore"):
+        logs = np.log(spans * control)
+
+    def score(slope: float) -> float:
+        return float((built @ t).sum() - built.sum(axis=1) @ softmax(logs + slope * t, axis=1) @ t)
+
+    steepest = 5 / t.std()
+    return (
+        float(brentq(score, -steepest, steepest))
+        if score(-steepest) > 0 > score(steepest)
+        else np.nan
+    )
 
 
 @np.errstate(all="ignore")

@@ -68,7 +68,7 @@ def permit_cells(
         start = np.where(land.treated, min(max(began - window[0], 0), never), never)
     shares = land.assign(start=start).groupby("area").start.value_counts(normalize=True)
     places = shares[shares >= _SLIVER].index.to_frame(index=False)
-    return Permits.of(cells, calendar, window, _are_totals(db, rows, cells, dates), places)
+    return Permits(cells, calendar, window, _are_totals(db, rows, cells, dates), places)
 
 
 def _are_totals(db: Warehouse, rows: ibis.Table, cells: pd.DataFrame, dates: int) -> bool:
