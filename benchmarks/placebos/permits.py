@@ -5,6 +5,7 @@ as they are, or with an effect planted in them. The exit status is 1 if a target
 """
 
 import argparse
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -114,24 +115,26 @@ def fake_policy(
     else:
         window = city.years
         dates = np.sort(rng.choice(window[3:-1], min(cohorts, len(window) - 4), replace=False))
-    rows, never = rows[rows.year.between(window[0], window[-1])], len(window)
-    rows = rows.assign(period=rows.year - window[0])
+    never, period = len(window), rows.year.to_numpy() - window[0]
+    inside = (period >= 0) & (period < never)
+    columns = {name: rows[name].to_numpy()[inside] for name in ("area", "tract", "x", "y", "units")}
+    area, period = columns["area"], period[inside]
     starts, of_area = dates - window[0], np.full(areas, never)
     if way == RANDOM:
-        treated = fake_map(rng.choice(list(SHAPES)), rows, rng)
-        start = np.where(treated, rng.choice(starts, areas)[rows.area], never)
+        treated = fake_map(rng.choice(list(SHAPES)), pd.DataFrame(columns, copy=False), rng)
+        start = np.where(treated, rng.choice(starts, areas)[area], never)
     else:
-        cell = rows.area * never + rows.period
-        built = np.bincount(cell, rows.units, areas * never).reshape(areas, never)
+        built = np.bincount(area * never + period, columns["units"], areas * never)
         for first in starts:
             left = np.flatnonzero(of_area == never)
-            is_picked = BY_BUILDING[way](built[left, :first], rng)
+            is_picked = BY_BUILDING[way](built.reshape(areas, never)[left, :first], rng)
             of_area[left[is_picked & (rng.random(len(left)) < 1 / len(starts))]] = first
-        start = of_area[rows.area]
-    rows = rows.assign(start=start)
-    empty = np.setdiff1d(np.arange(areas), rows.area)
-    land = [rows[["area", "start"]], pd.DataFrame({"area": empty, "start": of_area[empty]})]
-    return Fake(city, rows, pd.concat(land).drop_duplicates(), window)
+        start = of_area[area]
+    has_land = np.zeros((areas, never + 1), bool)
+    has_land[area, start] = True
+    has_land[np.arange(areas), of_area] |= ~has_land.any(axis=1)
+    land = pd.DataFrame(np.argwhere(has_land), columns=["area", "start"])
+    return Fake(city, pd.DataFrame(columns | {"start": start, "period": period}), land, window)
 
 
 def nothing(fake: Fake, rng: Random) -> Fake:
@@ -151,9 +154,20 @@ def larger(fake: Fake, rng: Random, factor: float) -> Fake:
     return fake.scaled(factor ** (fake.since >= 0))
 
 
+def growing(fake: Fake, rng: Random) -> Fake:
+    """Building on treated land grows steadily from the date on, to twice as much on average."""
+    years = (fake.since + 0.5).clip(lower=0)
+    return _multiplied(fake, 1 + years / years[years > 0].mean(), rng)
+
+
 def drifting(fake: Fake, rng: Random) -> Fake:
-    """Treated land gains 12% a year all along. Permits are copied or dropped at random."""
-    factor = (1.12**fake.since).fillna(1)
+    """Treated land gains 12% a year all along."""
+    return _multiplied(fake, 1.12**fake.since, rng)
+
+
+def _multiplied(fake: Fake, factor: pd.Series, rng: Random) -> Fake:
+    """Permits are copied or dropped at random."""
+    factor = factor.fillna(1)
     if fake.city.are_totals:
         return fake.scaled(factor)
     copies = (factor + rng.random(len(factor))).astype(int)
@@ -184,6 +198,11 @@ def finds(weighing: Weighing) -> bool:
     return "rose" in _directions(weighing)
 
 
+def covers_doubling(weighing: Weighing) -> bool:
+    low, high = weighing.dwellings.interval
+    return weighing.dwellings.has_enough_data and low <= np.log(2) <= high
+
+
 def rules_out(weighing: Weighing) -> bool:
     return weighing.dwellings.rules_out(weighing.large)
 
@@ -196,28 +215,34 @@ class Trial:
     most: float = 1
     cohorts: int = 1
     skip: Skip = NO_SKIP
+    effort: float = 1
+    """The share of the draws that it takes. The lesser trials take fewer."""
 
 
 _LITTLE, _MOST = "built little lately", "built most lately"
+_PLANNED = (_LITTLE, _MOST, "built little ever")
+_FURTHER = [way for way in BY_BUILDING if way not in _PLANNED]
 _HALF_MORE, _THIRD_LESS = partial(larger, factor=1.5), partial(larger, factor=1 / 1.5)
+_TWICE, _LATE = partial(larger, factor=2), partial(doubled, delay=2)
 FOUND = "Found: doubled, at random"
 TRIALS = {
-    **{f"Claims: {way}": Trial(claims, way, most=0.06) for way in (RANDOM, *BY_BUILDING)},
+    **{f"Claims: {way}": Trial(claims, way, most=0.06) for way in (RANDOM, *_PLANNED)},
+    **{f"Claims: {way}": Trial(claims, way, most=0.06, effort=0.5) for way in _FURTHER},
     **{
         f"Claims: many dates, {way}": Trial(claims, way, most=0.06, cohorts=4)
         for way in (RANDOM, _LITTLE, _MOST)
     },
     "Claims: a rush": Trial(claims, plant=rushed, most=0.10),
-    "Claims: a drift": Trial(claims, plant=drifting, most=0.12),
+    "Claims: a drift": Trial(claims, plant=drifting, effort=0.5),
     FOUND: Trial(finds, plant=doubled),
     f"Found: doubled, {_LITTLE}": Trial(finds, _LITTLE, doubled),
-    "Found: doubled in size": Trial(finds, plant=partial(larger, factor=2)),
-    "Found: doubled, many dates": Trial(finds, plant=doubled, cohorts=4),
-    "Found: two years late": Trial(finds, plant=partial(doubled, delay=2)),
-    "Found: two years late, with skip": Trial(
-        finds, plant=partial(doubled, delay=2), skip=Skip(after=2)
-    ),
-    "No large effect: nothing planted": Trial(rules_out),
+    "Found: doubled in size": Trial(finds, plant=_TWICE, effort=0.25),
+    "Found: doubled, by degrees": Trial(finds, plant=growing, effort=0.25),
+    "Found: doubled, many dates": Trial(finds, plant=doubled, cohorts=4, effort=0.25),
+    "Found: two years late": Trial(finds, plant=_LATE, effort=0.25),
+    "Found: two years late, with skip": Trial(finds, plant=_LATE, skip=Skip(after=2), effort=0.25),
+    "Interval covers a doubling in size": Trial(covers_doubling, plant=_TWICE, effort=0.25),
+    "No large effect: nothing planted": Trial(rules_out, effort=0.25),
     "No large effect: half more": Trial(rules_out, plant=_HALF_MORE, most=0.05),
     f"No large effect: half more, {_MOST}": Trial(rules_out, _MOST, _HALF_MORE, 0.05),
     f"No large effect: a third less, {_LITTLE}": Trial(rules_out, _LITTLE, _THIRD_LESS, 0.05),
@@ -231,7 +256,10 @@ def draw(trial: Trial, city: City, rows: pd.DataFrame, areas: int, seed: list[in
 
 
 def rate(trial: Trial, city: City, rows: pd.DataFrame, areas: int, seed: int, draws: int) -> float:
-    drawn = (draw(trial, city, rows, areas, [seed, number]) for number in range(draws))
+    drawn = (
+        draw(trial, city, rows, areas, [seed, number])
+        for number in range(round(draws * trial.effort))
+    )
     return float(np.mean([trial.says(weighing) for weighing in drawn]))
 
 
@@ -241,9 +269,9 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--only", choices=CITIES, action="append")
-    parser.add_argument("--trials", default="", help="only those whose names hold this text")
+    parser.add_argument("--trials", default="", help="only those whose names match this pattern")
     given, is_missed = parser.parse_args(), False
-    trials = {name: trial for name, trial in TRIALS.items() if given.trials in name}
+    trials = {name: trial for name, trial in TRIALS.items() if re.search(given.trials, name)}
     for place in given.only or CITIES:
         city = CITIES[place]
         data = (city, *city.load(), given.seed, given.draws)

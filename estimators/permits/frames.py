@@ -121,7 +121,8 @@ def as_cells(rows: pd.DataFrame) -> pd.DataFrame:
         "added": units.clip(0),
         "adding": 1 * (units > 0),
     }
-    return in_cells(rows[["area", "start", "period", "x", "y"]]).assign(**sums)
+    keys = {name: rows[name] for name in ("area", "start", "period", "x", "y")}
+    return in_cells(pd.DataFrame(keys | sums, copy=False))
 
 
 def _are_totals(rows: pd.DataFrame) -> bool:

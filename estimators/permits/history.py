@@ -39,13 +39,17 @@ def similar_land(places: Places, empty: pd.DataFrame, per_year: int, level: floa
 
 
 def _history(totals: Floats, counts: Floats, recent: int) -> Floats:
-    """The terms come in order of importance, since a small town can afford only the first few."""
+    """The terms come in order of importance, since a small town can afford only the first few.
+
+    The curves matter for the busiest places, which fall back further than a straight line says.
+    """
     lately, earlier, ever = (
         np.log1p(part.sum(axis=1).clip(0))
         for part in (totals[:, -recent:], totals[:, :-recent], totals)
     )
     permits = np.log1p(counts.sum(axis=1))
-    return np.column_stack([ever, lately, permits, earlier, ever**2, lately == 0, ever == 0])
+    curves = [ever**2, lately == 0, ever == 0, lately**2, lately * earlier]
+    return np.column_stack([ever, lately, permits, earlier, *curves])
 
 
 def _with_empty(places: Places, empty: pd.DataFrame) -> Places:

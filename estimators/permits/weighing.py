@@ -91,8 +91,9 @@ class Weighing:
     def _empty(self, cells: Places) -> pd.DataFrame:
         """The places that have no rows, with their starts moved back as `skip` moves the others."""
         land = self.permits.cells if self.permits.land is None else self.permits.land
-        land = land[["area", "start"]].drop_duplicates()
-        used = pd.MultiIndex.from_arrays([cells.areas[cells.area], cells.start])
-        empty = land[~pd.MultiIndex.from_frame(land).isin(used)]
-        shift = self.settings.skip.before * (empty.start < cells.periods)
-        return empty.assign(start=empty.start - shift)
+        area, start = cells.areas.get_indexer(pd.Index(land.area)), land.start.to_numpy()
+        has_rows = np.zeros((len(cells.areas) + 1, cells.periods + 1), bool)
+        has_rows[cells.area, cells.start] = True
+        start = start - self.settings.skip.before * (start < cells.periods)
+        empty = pd.DataFrame({"area": land.area, "start": start})
+        return empty[~has_rows[area, land.start]].drop_duplicates()

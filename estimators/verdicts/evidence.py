@@ -311,7 +311,7 @@ class Evidence:
         """Whether a large effect may be hidden by picked land's drift back toward the average."""
         if self.similar is None:
             return False
-        reach = abs(self.similar.estimate) + ndtri(self.settings.level) * self.similar.std_error
+        reach = abs(self.similar.estimate) + self.similar.critical * self.similar.std_error
         return not reach < large
 
     def trend_hides(self, large: float) -> bool:

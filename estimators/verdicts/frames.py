@@ -73,11 +73,10 @@ class Judgement:
         return self.verdict
 
 
-def judgement(found: Findings, conclusion: Verdict | None = None) -> Judgement:
+def judgement(found: Findings, conclusion: Verdict) -> Judgement:
     """`found` holds the findings of the `conclusion`, and any others."""
     row = found.tables[VERDICTS].iloc[0]
     left_out = [(each.reason, each.count) for each in found.exclusions if each.count]
-    known = row.dropna()
     return Judgement(
         row.verdict,
         row.estimate,
@@ -89,10 +88,10 @@ def judgement(found: Findings, conclusion: Verdict | None = None) -> Judgement:
         pd.concat(found.estimates, ignore_index=True),
         pd.DataFrame(left_out, columns=["reason", "count"]),
         [note.message for note in found.notes],
-        known.get("reason"),
-        known.get("count_verdict"),
-        row.answer,
-        known.get("next_step"),
+        conclusion.reason,
+        conclusion.count_verdict,
+        conclusion.answer,
+        conclusion.next_step,
         found.tables.get(PATHS, pd.DataFrame(columns=PATHS.column_names)),
         conclusion,
     )

@@ -34,16 +34,20 @@ class Places:
     def of(cls, rows: pd.DataFrame, periods: int) -> Self:
         """From `area`, `start`, `period`, `total`, `count`, and perhaps a cell's `x` and `y`."""
         keys = ["area", "start", *(name for name in ("x", "y") if name in rows)]
-        grouped = rows.groupby(keys, observed=True)
-        cell = grouped.ngroup().to_numpy() * periods + rows.period.to_numpy(int)
-        found = grouped.size().index.to_frame(index=False)
-        area, areas = pd.factorize(found.area)
+        codes = [pd.factorize(rows[key], sort=True)[0] for key in keys]
+        key = np.ravel_multi_index(codes, [code.max(initial=0) + 1 for code in codes])
+        place, found = pd.factorize(key, sort=True)
+        one_row = np.empty(len(found), np.intp)
+        one_row[place] = np.arange(len(rows))
+        cell = place * periods + rows.period.to_numpy(int)
         totals, counts = (
             np.bincount(cell, rows[name], len(found) * periods).astype(float).reshape(-1, periods)
             for name in ("total", "count")
         )
-        xy = found[["x", "y"]].to_numpy(float) if "x" in found else None
-        return cls(pd.Index(areas), area, found.start.to_numpy(np.intp), totals, counts, xy)
+        area, areas = pd.factorize(rows.area.iloc[one_row])
+        start, *xy = (rows[name].to_numpy(float)[one_row] for name in keys[1:])
+        located = np.column_stack(xy) if xy else None
+        return cls(pd.Index(areas), area, start.astype(np.intp), totals, counts, located)
 
     @property
     def periods(self) -> int:

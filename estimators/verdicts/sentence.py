@@ -71,9 +71,7 @@ def verdict(
         tested * evidence.change.std_error,
         round(evidence.places.counts.sum()),
         evidence.placebo_estimates.tolist(),
-        Findings(tables={PATHS: paths(evidence, words, scale)})
-        if hasattr(evidence.family, "expected")
-        else None,
+        Findings(tables={PATHS: paths(evidence, words, scale)}),
     )
 
 

@@ -19,17 +19,33 @@ class SkippedPeriods(Settings):
     """How many periods the verdict leaves out before the policy's first, and from it on."""
 
     before: int = Field(0, ge=0, le=10_000)
+    """How many periods to leave out just before the policy, as when builders rushed to beat it."""
     after: int = Field(0, ge=0, le=10_000)
+    """How many of the policy's first periods to leave out, as when homes take years to complete."""
 
 
 class Judged(Analysis):
     title: str | None = Field(None, min_length=1)
+    """What the answer calls the policy, such as "the 2019 rezoning". By default it is the policy's
+    own `title`."""
     control_title: str | None = Field(None, min_length=1)
+    """What the answer calls the places that the treated ones are compared with."""
     level: Level = 0.95
+    """The confidence level of the verdict's test and of every interval."""
     placebos: int = Field(VerdictSettings.placebos, ge=19, le=99_999)
+    """How many imaginary policies the real one is compared with, to see what chance alone can do.
+    Above a `level` of 0.975 the default is larger."""
     seed: int = Field(0, ge=0)
+    """The seed of those imaginary policies and of any other random draws, so that a refresh repeats
+    exactly."""
     large: float | None = Field(None, gt=0)
+    """The rise that counts as a large effect, as a share: 0.5 means 50% more. If the interval rules
+    out such a rise, and a fall by the same factor, the verdict's reason is `no_large_effect`. The
+    default is 0.5 for building and 0.05 for prices. For a panel it is a share of the treated
+    places' untreated level."""
     skip: SkippedPeriods = Field(default_factory=SkippedPeriods)
+    """Periods next to the policy's date that the verdict leaves out of its estimate, as in `{
+    before = 1, after = 2 }`."""
 
     @property
     def verdict_settings(self) -> VerdictSettings:
@@ -69,6 +85,7 @@ class JudgedOnLand(Judged):
     """One that compares a policy's treated land with its control land."""
 
     treated_title: str | None = Field(None, min_length=1)
+    """What the answer calls the treated land."""
 
     @property
     def names(self) -> Names:

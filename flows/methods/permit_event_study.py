@@ -51,9 +51,13 @@ class Traits(Settings):
     """Sources of features. `concentration` uses the policy's parcels."""
 
     centre: str | None = None
+    """The source that holds the city's centre. Each area's distance to it is a trait."""
     ramps: str | None = None
+    """The source that holds highway ramps. Each area's distance to the nearest is a trait."""
     urban_extent: str | None = None
+    """The source that outlines the urban area. Each area's land outside it is a trait."""
     concentration: bool = False
+    """Whether to measure how far an area's parcels lie from those of the other side."""
 
 
 @dataclass(frozen=True)
@@ -68,20 +72,38 @@ class Data:
 
 class PermitEventStudy(JudgedOnLand):
     permits: str = "permits"
+    """The source that holds the permits."""
     areas: str = "areas"
+    """The source that holds the areas, such as census tracts, or a `neighborhoods` analysis."""
     policy: str
+    """The name of the policy to study."""
     date: datetime.date | None = None
+    """When the policy began. By default it is the policy's own date."""
     reference: Period | None = None
+    """The period from which the event study measures. By default it is the last whole period before
+    the policy."""
     window: Window | None = None
+    """The first and last period to study. It may not reach beyond the data, and by default it is
+    all of them."""
     frequency: Frequency = "year"
+    """The length of a period."""
     set_lengths: tuple[Annotated[float, Field(ge=0)], ...] = ()
+    """How far control land may have strayed from its earlier trend by the last period, in dwellings
+    per area. Each value adds wider intervals for the figure net of building that moved."""
 
     specs: tuple[FurtherSpec, ...] = ()
+    """Further analyses: the effect by the permits' `type` or by the policy's `groups`, and three
+    other regressions."""
     other_references: tuple[Period, ...] = ()
+    """Other reference periods from which to repeat the event study."""
     other_policies: tuple[str, ...] = ()
+    """Other policies on whose land to repeat the event study."""
     traits: Traits | None = None
+    """Traits of the areas, with which the event study's effect may vary."""
     sensitivity: bool = False
+    """Whether to add intervals that allow for a trend that began before the policy."""
     stock: float | None = Field(None, gt=0)
+    """The dwellings that stood before the policy, to give the effect as a share of them."""
 
     writes = (COVARIANCE, AREA_PERMITS, PLACEBOS, PATHS, STEP_COVARIANCE, SENSITIVITY, SERIES)
     headline = Headline(("net_units",), is_claim=True, stand_in="gross_units")

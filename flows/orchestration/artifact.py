@@ -40,7 +40,7 @@ def slug(name: str) -> str:
 def _blocks(outcome: Refresh | LotlineError) -> Iterator[str]:
     message = outcome.summary if isinstance(outcome, Refresh) else str(outcome)
     done = outcome.refresh if isinstance(outcome, RefreshError) else outcome
-    answers = {**done.sentences, **done.labelled_forecasts} if isinstance(done, Refresh) else {}
+    answers = done.in_words if isinstance(done, Refresh) else {}
     for analysis, text in answers.items():
         yield f"**{_escaped(analysis)}**"
         yield from map(_escaped, text.splitlines())

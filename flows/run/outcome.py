@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from reports.outputs.terminal import Answer
 from storage.common.errors import LotlineError
 
 Status = Literal["ran", "skipped", "failed", "blocked"]
@@ -32,10 +33,17 @@ class Refresh:
     """Each current verdict in words, with the checks that it failed, by analysis."""
     forecasts: Mapping[str, Mapping[str, str]] = field(default_factory=dict, hash=False)
     """Each current forecast in words, by analysis and then by scenario."""
+    answers: Mapping[str, Answer] = field(default_factory=dict, hash=False)
+    """Each current verdict's `answer`, `next_step` and `failed` checks, by analysis."""
+
+    @property
+    def in_words(self) -> dict[str, str]:
+        """The answers and then the forecasts, as a refresh prints them."""
+        return {name: str(each) for name, each in self.answers.items()} | self.labelled_forecasts
 
     @property
     def labelled_forecasts(self) -> dict[str, str]:
-        """The same, each under one label: "city, upzone", or just "plan" for the spec `main`."""
+        """The forecasts, each under one label: "city, upzone", or "plan" for the spec `main`."""
         return {
             analysis if spec == "main" else f"{analysis}, {spec}": answer
             for analysis, answers in self.forecasts.items()

@@ -12,7 +12,7 @@ from flows.run.detect import Inputs, Published, find_inputs
 from flows.run.outcome import Refresh, RefreshError
 from flows.study.file import AnyPath, StudyFile
 from reports.outputs.identity import is_report_of
-from reports.outputs.terminal import forecasts, sentences
+from reports.outputs.terminal import answers, forecasts
 from storage.warehouse.publishing import has_leftovers, tidy_up
 
 if TYPE_CHECKING:
@@ -75,7 +75,9 @@ def carry_out(work: Work, runner: Runner) -> Refresh:
 
 def conclude(done: Refresh, report: bool) -> Refresh:
     """Write the report if the published run has none, and raise if any step failed."""
-    done = replace(done, sentences=sentences(done.warehouse), forecasts=forecasts(done.warehouse))
+    said = answers(done.warehouse)
+    sentences = {analysis: answer.in_full for analysis, answer in said.items()}
+    done = replace(done, sentences=sentences, forecasts=forecasts(done.warehouse), answers=said)
     if report and not is_report_of(report_path(done.warehouse), done.warehouse):
         from reports.outputs.page import write_report
 

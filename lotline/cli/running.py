@@ -88,5 +88,5 @@ def answers(done: lotline.Refresh) -> str:
     """A paragraph for each verdict and each forecast."""
     return "".join(
         wrapped(f"{analysis}: " + text.replace("\n", "\n  "), hanging="  ") + "\n\n"
-        for analysis, text in {**done.sentences, **done.labelled_forecasts}.items()
+        for analysis, text in done.in_words.items()
     )

@@ -12,7 +12,7 @@ from reports.kit.images import styled
 from reports.kit.stored import Stored
 from reports.kit.words import Words
 from reports.outputs.caveats import Caveat, by_message
-from reports.shared.verdicts import failed_checks
+from reports.shared.verdicts import failed_checks, next_step, shown_checks
 from storage.common.errors import heeding_interrupts
 
 log = logging.getLogger("lotline")
@@ -33,6 +33,10 @@ class Chapter:
         return failed_checks(self.stored)
 
     @property
+    def next_step(self) -> str | None:
+        return next_step(self.stored)
+
+    @property
     def exhibits(self) -> list[Figure | Table]:
         own = [block for block in self.section.every_block if isinstance(block, Figure | Table)]
         return own + [table for table in (self.checks, self.exclusions) if len(table.frame)]
@@ -44,7 +48,7 @@ def chapter_of(stored: Stored, caveats: Sequence[Caveat]) -> Chapter:
     return Chapter(
         stored,
         section,
-        _checks(stored.checks),
+        _checks(stored),
         [
             (caveat, own.get(caveat.message) or caveat.quoted())
             for caveat in caveats
@@ -55,9 +59,8 @@ def chapter_of(stored: Stored, caveats: Sequence[Caveat]) -> Chapter:
     )
 
 
-def _checks(checks: pd.DataFrame) -> Table:
-    result = ["Not run" if pd.isna(ok) else "Passed" if ok else "Failed" for ok in checks.passed]
-    rows = pd.DataFrame({"Check": checks.check, "Result": result, "Found": checks.message})
+def _checks(stored: Stored) -> Table:
+    rows = shown_checks(stored).set_axis(["Check", "Result", "Found"], axis=1)
     return Table.of(rows, "The checks behind the verdict.", name="checks")
 
 

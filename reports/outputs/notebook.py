@@ -51,11 +51,22 @@ class Result:
     figures: Sequence[Figure]
     _chapter: Chapter
 
+    @property
+    def answer(self) -> str:
+        """The finding in at most two sentences, for someone who will read nothing else."""
+        return self._chapter.section.answer or self.finding
+
+    @property
+    def next_step(self) -> str | None:
+        """What you can do about an unclear verdict or a failed check."""
+        return self._chapter.next_step
+
     def __repr__(self) -> str:
         stale = [f"Stale: {self.stale_because}"] if self.stale_because else []
-        failed = [f"Failed check, {check.lower()}: {why}" for check, why in self._chapter.failed]
+        failed = [f"Failed check: {what} {why}" for what, why in self._chapter.failed]
         warnings = [f"Warning: {warning}" for warning in self.warnings]
-        return "\n  ".join([f"{self.analysis}: {self.finding}", *stale, *failed, *warnings])
+        step = [f"Next step: {self.next_step}"] if self.next_step else []
+        return "\n  ".join([f"{self.analysis}: {self.answer}", *stale, *failed, *warnings, *step])
 
     def _repr_html_(self) -> str:
         return html("result", result=self, chapter=self._chapter)

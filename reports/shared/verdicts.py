@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from reports.kit import charts
@@ -59,13 +60,33 @@ def method(stored: Stored, areas: str = "areas", treated: str = "land") -> str:
     return (
         f"The estimate was divided by its jackknife error over {areas}. {against}Student's t. A "
         f"verdict needs a p-value under {1 - stored.settings['level']:.3g} from each, enough "
-        "data, and a break from any earlier trend."
+        "data, and a break from any earlier trend. It must also hold without the periods next to "
+        "the policy's date, and against places with a similar history where those were compared."
     )
 
 
+def shown_checks(stored: Stored) -> pd.DataFrame:
+    """Each check's `statement`, `result` and `message`, as a reader sees them."""
+    checks = stored.checks
+    passed = checks.passed.astype("boolean")
+    is_warning = checks.is_warning.astype("boolean").fillna(~passed).fillna(False)
+    cases = [passed.isna(), passed.fillna(False), is_warning]
+    result = np.select(
+        [case.to_numpy(bool) for case in cases], ["Does not apply", "Passed", "Failed"], "Unclear"
+    )
+    statement = checks.statement.where(checks.statement.notna(), checks.check.astype(str) + ".")
+    return pd.DataFrame({"statement": statement, "result": result, "message": checks.message})
+
+
 def failed_checks(stored: Stored) -> list[tuple[str, str]]:
-    failed = stored.checks[stored.checks.passed.isin([False])]
-    return list(zip(failed.check, failed.message, strict=True))
+    """The statement and message of each that warns of something other than chance."""
+    failed = shown_checks(stored).query("result == 'Failed'")
+    return list(zip(failed.statement, failed.message, strict=True))
+
+
+def next_step(stored: Stored) -> str | None:
+    step = None if stored.verdict is None else stored.verdict.get("next_step")
+    return step if isinstance(step, str) else None
 
 
 def evidence(stored: Stored, placebo: str = "map") -> Iterator[Block]:

@@ -1,6 +1,10 @@
 -- The few estimates that answer each analysis's question. Each method's page explains its terms.
 -- verdict: The analysis's verdict, if it has one. Quote that, not these intervals, which take areas to be independent.
 -- sentence: The verdict in words; see the view verdicts.
+-- answer: The verdict in at most two plain sentences.
+-- reason: Why the verdict is unclear, if it is; see the view verdicts.
+-- is_declined: Whether the verdict declines to quote this estimate, so that it is no finding.
+-- declined_because: Why it does.
 -- warnings: How many warnings the analysis has, with those of the steps that it rests on; see the view caveats.
 
 -- Each method states its terms in meta.headline_terms. One that states none leads with the first
@@ -48,9 +52,15 @@ SELECT analysis, method, spec, term, period, step, estimate, std_error, ci_low, 
         SELECT count(*) FROM upstream u JOIN meta.notes n USING (step)
         WHERE u.analysis = f.analysis AND n.level = 'warning'
     ) AS warnings,
-    stale, run_id, verdict, sentence
+    stale, run_id, verdict, sentence, answer, reason,
+    term = 'net_units' AND verdict IS NOT NULL AND net.passed IS NOT TRUE AS is_declined,
+    CASE WHEN is_declined THEN coalesce(net.message, 'The verdict gives no such figure.') END
+        AS declined_because
 FROM foremost f
-LEFT JOIN (SELECT run_id, analysis, verdict, sentence FROM results.verdicts) USING (run_id, analysis)
+LEFT JOIN (SELECT run_id, analysis, verdict, sentence, answer, reason FROM results.verdicts)
+    USING (run_id, analysis)
+LEFT JOIN (SELECT run_id, analysis, passed, message FROM results.checks WHERE "check" = 'Net figure') net
+    USING (run_id, analysis)
 QUALIFY row_number() OVER (
     PARTITION BY analysis, spec, term
     ORDER BY period IS NULL AND step IS NULL DESC, abs(step - at_step), step DESC, period DESC

@@ -42,18 +42,18 @@ def test_the_views_agree(rezoned):
     headlines = town.rows("SELECT term, verdict, sentence FROM headlines")
     assert headlines == [("net_units", "rose", verdict.sentence)]
     assert list(town.frame("FROM checks").check) == [
-        "Earlier trend", "Placebo maps", "One place decides", "Enough data", "Incomplete period",
-        "Net figure",
+        "Earlier trend", "Placebo maps", "One place decides", "Enough data", "Similar land",
+        "Timing", "Project size", "Incomplete period", "Net figure",
     ]  # fmt: skip
 
 
-def test_the_terminal_and_the_report_open_with_the_sentence(rezoned):
+def test_the_terminal_and_the_report_open_with_the_answer(rezoned):
     town, done = rezoned
-    sentence = town.value("SELECT sentence FROM verdicts")
+    ((answer, sentence),) = town.rows("SELECT answer, sentence FROM verdicts")
     assert done.returncode == 2  # another analysis failed
-    assert done.stdout.startswith(f"supply: {sentence}")
+    assert done.stdout.startswith(f"supply: {answer}")
     summary, sections = town.report().split("<main>")
-    assert sentence.partition(". ")[0] in summary
+    assert answer in summary
     assert sentence in sections
 
 
@@ -68,7 +68,7 @@ def test_a_verdict_goes_stale_with_its_analysis(town):
 def test_a_date_outside_the_window_gives_no_estimate(town):
     town.refresh(SOURCES + POLICY + ANALYSIS + "reference = 2013\nwindow = [2012, 2015]")
     assert town.rows("SELECT verdict, estimate FROM verdicts") == [("unclear", None)]
-    assert "do not lie on both sides of its date" in town.report()
+    assert "do not lie on both sides of the policy" in town.report()
 
 
 def test_too_few_placebos_for_the_level_are_refused(town):

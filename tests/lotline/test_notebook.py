@@ -8,6 +8,7 @@ import pytest
 from nbclient import NotebookClient
 
 import lotline
+from reports.outputs.terminal import Answer
 from tests.processes import PATIENCE_S
 from tests.support import ROOT
 
@@ -65,7 +66,8 @@ def test_an_unknown_name_gets_a_suggestion(outputs, folder):
 
 
 def test_text_from_a_study_is_never_taken_for_markup(tmp_path):
-    done = lotline.Refresh(tmp_path, 1, sentences={"a": "<b>$5\nFailed check, size: `x` <i>"})
+    answer = Answer("<b>$5", "", failed=[("Size", "It is small.", "`x` <i>")])
+    done = lotline.Refresh(tmp_path, 1, answers={"a": answer})
     assert "&lt;b&gt;$5" in done._repr_html_()
     assert "<code>x</code> &lt;i&gt;" in done._repr_html_()
 

@@ -10,7 +10,7 @@ from reports.shared import cohorts, land, series, verdicts
 
 
 def section(stored: Stored) -> Section:
-    are_permits = stored.verdict is not None and "permits" in stored.verdict.unit
+    are_permits = stored.verdict is not None and stored.verdict.get("amount_unit") == "permits"
     noun, frequency = "permits" if are_permits else "dwellings", stored.settings["frequency"]
     words, is_staggered = _words(noun, frequency), cohorts.has_many_dates(stored)
     caption = f"{'Permits' if are_permits else 'Dwellings permitted'} on each side, as counted."
@@ -22,6 +22,8 @@ def section(stored: Stored) -> Section:
         *(land.dated_map(stored) if is_staggered else land.sides_map(stored)),
     ]
     detail = {"How large that is": [*_sizes(stored, words)]}
+    if other := [*_other_comparisons(stored, words)]:
+        detail["Against similar land, and counting permits"] = other
     if is_staggered:
         detail["By cohort, and by time since its date"] = [*cohorts.blocks(stored, noun)]
     else:
@@ -42,6 +44,10 @@ def section(stored: Stored) -> Section:
 def _words(noun: str, frequency: str) -> Words:
     each = f"({noun} per area and {frequency})"
     terms = {
+        "mean_size_treated_before": "Mean permit on treated land, before (dwellings)",
+        "mean_size_treated_after": "Mean permit on treated land, after (dwellings)",
+        "mean_size_control_before": "Mean permit on control land, before (dwellings)",
+        "mean_size_control_after": "Mean permit on control land, after (dwellings)",
         "extra_units": f"Extra on treated land ({noun})",
         "extra_over_earlier": "Extra, over both sides' building at its earlier rate (%)",
         "extra_share_of_stock": "Extra, over the stock of dwellings (%)",
@@ -63,6 +69,8 @@ def _words(noun: str, frequency: str) -> Words:
     }
     specs = {
         "main": "All permits",
+        "similar_land": "Against land that had built about as much",
+        "count": "Number of permits",
         "trend_break": "Control land's trend",
         "area_period": "Period effects for each area",
         "traits": "Traits of areas",
@@ -79,6 +87,14 @@ def _sizes(stored: Stored, words: Words) -> Iterator[Block]:
         if stored.verdict.verdict == "unclear":
             caption += " That is unclear, so none of them is a finding."
         yield estimates_table(rows, {"term": "Figure"}, caption, words, name="sizes")
+
+
+def _other_comparisons(stored: Stored, words: Words) -> Iterator[Block]:
+    rows = stored.estimates[stored.estimates.spec.isin(["similar_land", "count"])]
+    if len(rows := rows.dropna(subset="estimate")):
+        caption = "The change by other comparisons, and the size of the permits behind it."
+        columns = {"spec": "Comparison", "term": "Figure"}
+        yield estimates_table(rows, columns, caption, words, name="comparisons")
 
 
 def _method(stored: Stored, noun: str) -> Iterator[str]:

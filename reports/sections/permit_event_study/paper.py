@@ -90,9 +90,10 @@ class Paper:
         stored = self.stored
         if stored.rows("adjusted_effect").empty:
             return
-        if "Net figure" in dict(verdicts.failed_checks(stored)):
+        net = stored.checks[stored.checks.check == "Net figure"]
+        if len(net) and not net.passed.isin([True]).all():
             yield Text(
-                "The paper's net figure fails its check here. The net effects and net units "
+                "The verdict does not quote the paper's net figure. The net effects and net units "
                 "below show what its straight line implies, and are not findings."
             )
         yield self._fan()

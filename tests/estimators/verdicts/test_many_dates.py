@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.placebos import many_dates as real
-from benchmarks.placebos.fake_maps import real_rows
 from lotline import IdentificationError, InputError, permits, prices
 
 YEARS = np.arange(2010, 2020)
@@ -98,11 +96,3 @@ def test_with_no_land_that_is_never_treated_the_last_cohort_is_the_control(rows)
 def test_a_bad_frame_is_refused(rows, module, change, message):
     with pytest.raises((InputError, IdentificationError), match=message):
         module.verdict(rows.assign(**change))
-
-
-@pytest.mark.realdata
-def test_fake_staggered_policies_in_chicago_are_seldom_claimed():
-    rows = real_rows("chicago", "permits")
-    rates = pd.DataFrame(real.trials("Chicago permits", rows, 1, number) for number in range(8))
-    assert rates["claims, nothing planted"].sum() <= 1
-    assert rates["effects found"].sum() >= 5

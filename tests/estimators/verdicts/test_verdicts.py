@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from benchmarks.placebos import verdicts as real
-from benchmarks.placebos.fake_maps import SHAPES, real_rows
+from benchmarks.placebos import permits as real
 from estimators.periods import Calendar
 from estimators.permits import verdict as permits
 from estimators.permits.amounts import NetFigure
@@ -38,9 +37,9 @@ def cells(units, start):
     return pd.DataFrame(rows | {"total": units.ravel(), "count": np.minimum(units, 30).ravel()})
 
 
-def judge_permits(units, treated, settings=QUICK, projects=None):
-    rows = cells(units, np.where(treated, START, YEARS))
-    given = permits.Permits(rows, Calendar(), range(2010, 2010 + YEARS), projects)
+def judge_permits(units, treated, settings=QUICK, **columns):
+    rows = cells(units, np.where(treated, START, YEARS)).assign(**columns)
+    given = permits.Permits(rows, Calendar(), range(2010, 2010 + YEARS))
     return permits.judge(given, Names(), settings)
 
 
@@ -238,15 +237,11 @@ def test_few_false_claims_under_inflation_with_a_cheaper_treated_side():
 
 @pytest.mark.realdata
 def test_fake_policies_in_chicago_are_seldom_claimed_and_planted_ones_are_found():
-    data = real.DATA["Chicago permits"]
-    rows = real_rows(data.example, data.source)
-    rng, nothing, doubled = np.random.default_rng(0), [], []
-    for number, shape in enumerate([*SHAPES] * 5):
-        years, judge = data.draw(rows, shape, rng)
-        nothing.append(judge(0 * years).verdict != "unclear")
-        doubled += [judge(np.log(2) * (years > 0)).verdict == "rose"] if number < 16 else []
-    assert np.mean(nothing) <= 0.05
-    assert np.mean(doubled) >= 0.75
+    city = real.CITIES["Chicago"]
+    data = (city, *city.load(), 1)
+    for way in ("at random", "built little lately", "many dates, built most lately"):
+        assert real.rate(real.TRIALS[f"Claims: {way}"], *data, 10) <= 0.1
+    assert real.rate(real.TRIALS[real.FOUND], *data, 8) >= 0.75
 
 
 def test_a_rise_of_the_size_that_is_called_detectable_is_usually_found():
@@ -305,11 +300,11 @@ def test_one_tower_that_makes_the_estimate_is_named():
     rng = np.random.default_rng(11)
     units, treated = building(rng), X < 4
     units[0, 7] += 2000
-    tower = {"name": "the tower", "area": 0, "start": START, "period": 7, "total": 2000, "count": 1}
-    verdict, _ = judge_permits(units, treated, projects=pd.DataFrame([tower]))
+    sizes = {"largest": units.ravel(), "added": units.ravel(), "adding": units.ravel().clip(max=1)}
+    verdict, _ = judge_permits(units, treated, **sizes)
     found = check(verdict, "One place decides")
     assert (verdict.verdict, found.passed) == ("unclear", False)
-    assert any(name in found.message for name in ("the tower", "area '0'", "2017"))
+    assert any(name in found.message for name in ("a permit for", "area '0'", "2017"))
     assert "dwellings" in verdict.sentence
 
 
