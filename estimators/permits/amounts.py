@@ -15,7 +15,7 @@ from storage.common.prose import about
 NET_FIGURE = CheckKind(
     "Net figure",
     "The figure net of building that moved can be quoted.",
-    "The figure net of building that moved should not be quoted.",
+    "The figure net of building that moved is unsound here.",
     "There is no figure net of building that moved to go with this verdict.",
     "Do not quote `net_units`.",
 )
@@ -79,12 +79,12 @@ def net_figure(net: NetFigure | str, evidence: Evidence, noun: str) -> Check:
         return NET_FIGURE.found(None, None, f"There is no figure net of building that moved: {net}")
     if objection := net.objection(Amounts.of(evidence).extra_units):
         message = (
-            "The figure net of building that moved is not quoted. It assumes that control land "
-            f"would have kept to a straight line, and {objection}."
+            "The paper's `net_units` is not quoted. It assumes that control land would have kept "
+            f"to a straight line, and {objection}."
         )
         return NET_FIGURE.found(False, net.units, message)
     if evidence.direction != "rose":
-        message = "The figure net of building that moved is not quoted, as no rise has been shown."
+        message = "The paper's `net_units` is not quoted, as no rise has been shown."
         return NET_FIGURE.found(None, net.units, message)
     message = (
         "If control land would have kept to a straight line, and all of its shortfall moved to "

@@ -95,11 +95,6 @@ class Permits:
             f"the number of {counted}" + " (demolitions aside)" * self.is_gross,
             [*map(self.calendar.label, self.window)],
             rows="" if self.are_totals else "permits",
-            if_imprecise=(
-                "Add years to `window`, or control land to the policy. If building follows the "
-                "policy only after some years, leave those out with `skip = { after = ... }`. "
-                "Until then, quote the range and not the estimate."
-            ),
             if_timing=f"{'building seems' if self.are_totals else 'permits seem'} to have been "
             "brought forward or put off",
         )

@@ -19,6 +19,7 @@ from estimators.sensitivity import findings as trends
 from storage.common.errors import IdentificationError, listing
 from storage.common.findings import Findings, optional_spec
 from storage.common.notes import Exclusion, Note
+from storage.common.prose import counted
 
 REGRESSIONS = {
     "area_period": robustness.area_period_effects,
@@ -100,8 +101,8 @@ def warnings(spec: Spec, panel: pd.DataFrame, began: date | None) -> Iterator[No
     for treated, side in ((True, "treated"), (False, "control")):
         if (count := active.area[active.treated == treated].nunique()) < FEW_CLUSTERS:
             yield Note(
-                f"Only {count} area(s) have permits on {side} land. With so few clusters, the "
-                "intervals are likely to be too narrow."
+                f"Permits on {side} land lie in only {counted(count, 'area')}. With so few "
+                "clusters, the intervals are likely to be too narrow."
             )
     if empty := np.setdiff1d(panel.period, active.period).tolist():
         yield Note(

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimators.inference import FEW_CLUSTERS
 from estimators.permits import sizes
 from estimators.permits.amounts import Amounts, NetFigure, net_figure
 from estimators.permits.cells import Permits
 from estimators.permits.weighing import Weighing
 from estimators.verdicts import checks
 from estimators.verdicts.answers.summary import Amount
-from estimators.verdicts.evidence import VerdictSettings
+from estimators.verdicts.evidence import Evidence, VerdictSettings
 from estimators.verdicts.many_dates import ManyDates, with_later_cohorts
 from estimators.verdicts.paths import Scale
 from estimators.verdicts.sentence import no_verdict, verdict
@@ -18,7 +19,7 @@ from estimators.verdicts.tables import Check, Verdict
 from estimators.verdicts.words import Names, Words
 from storage.common.findings import Findings
 from storage.common.notes import Note
-from storage.common.prose import percent
+from storage.common.prose import counted, percent
 
 
 def judge(
@@ -65,16 +66,43 @@ def _verdict(weighing: Weighing, words: Words, net: NetFigure | str | None = Non
         )
     found = verdict(
         evidence,
-        words,
+        replace(words, if_imprecise=_if_imprecise(evidence)),
         own,
         permits.projects,
         further,
         large=weighing.large,
         amount=Amount(evidence.places.totals[evidence.places.treated].sum(), permits.noun),
         count=count,
+        basis=_in_totals(evidence) if permits.are_totals else "",
         scale=Scale(is_total=True),
     )
     return replace(found, details=found.details + details)
+
+
+def _in_totals(evidence: Evidence) -> str:
+    places = evidence.places
+    before, after = (
+        places.totals[cells & places.ever[:, None]].sum()
+        for cells in (places.untreated, places.treated)
+    )
+    areas = counted(evidence.areas[0], "treated area")
+    return f"{before:,.0f} dwellings before the policy and {after:,.0f} after it in {areas}"
+
+
+def _if_imprecise(evidence: Evidence) -> str:
+    """The next step when the interval holds both zero and a large effect."""
+    steps = ["Do not quote the estimate as an effect.", "Add years to `window` as they come."]
+    if evidence.areas[0] < FEW_CLUSTERS:
+        steps.append(
+            "A few buildings can swing the total of so few areas, so study the policy together "
+            "with others like it, as one policy in which each has its own `date`."
+        )
+    if not evidence.settings.skip.after:
+        steps.append(
+            "If building takes years to follow the policy, leave those years out with "
+            "`skip = { after = 2 }`."
+        )
+    return " ".join(steps)
 
 
 def _incomplete_period(weighing: Weighing, words: Words) -> Check:

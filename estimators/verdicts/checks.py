@@ -12,6 +12,7 @@ from estimators.verdicts.evidence import FEWEST_AREAS, FEWEST_EARLIER_PERIODS, E
 from estimators.verdicts.tables import Check, CheckKind, Reason
 from estimators.verdicts.words import Words
 from storage.common.arrays import Floats
+from storage.common.prose import counted
 
 __all__ = ["NOTHING_DETECTABLE"]
 
@@ -45,7 +46,7 @@ ENOUGH_DATA = CheckKind(
 SIMILAR_LAND = CheckKind(
     "Similar land",
     "The result holds against places with a similar history.",
-    "The result does not hold against places with a similar history.",
+    "The comparison with places of a similar history does not confirm the result.",
     "The comparison with places of a similar history does not bear on the verdict.",
 )
 TIMING = CheckKind(
@@ -128,6 +129,8 @@ def similar_land(evidence: Evidence, words: Words, large: float) -> Check:
         message += f" A claim needs {similar.critical:.1f} times, in the claim's direction."
     elif passed is not None:
         message += f" That comparison {'rules' if passed else 'does not rule'} out a large effect."
+    elif similar.sign:
+        message += " A claim needs the main comparison to show a clear change too."
     return SIMILAR_LAND.found(passed, float(words.reported(similar.estimate)), message)
 
 
@@ -138,7 +141,7 @@ def timing(evidence: Evidence, words: Words) -> Check:
     if np.isnan(rest) or not (np.isfinite(whole) and whole):
         return TIMING.found(None, None, "There is no estimate without the periods by the date.")
     message = (
-        f"Leaving out {skip.before} period(s) before the policy and its first {skip.after} takes "
+        f"Leaving out {skip.described('the policy')} takes "
         f"the estimate from {words.signed(whole)} to {words.signed(rest)}."
     )
     passed = evidence.withstands_timing if evidence.stands_out else None
@@ -172,8 +175,8 @@ def enough_data(evidence: Evidence, words: Words) -> Check:
     (treated, control), periods = evidence.areas, evidence.earlier_periods
     most = " for the typical treated row" * (len(evidence.places.cohorts) > 1)
     has = (
-        f"There are rows in {treated:,} treated and {control:,} control {words.area}(s), and in "
-        f"{periods} period(s) before the policy{most}."
+        f"There are rows in {treated:,} treated and {counted(control, f'control {words.area}')}, "
+        f"and in {counted(periods, 'period')} before the policy{most}."
     )
     if not evidence.has_enough_data:
         lack, remedy = _lack(evidence, words)

@@ -15,6 +15,7 @@ from estimators.verdicts.similar import SimilarLand
 from estimators.verdicts.tables import Direction, Reason
 from storage.common.arrays import Floats, Indices
 from storage.common.errors import InputError
+from storage.common.prose import counted
 
 FEWEST_AREAS = 5
 """On each side."""
@@ -31,6 +32,12 @@ class Skip(NamedTuple):
 
     before: int = 0
     after: int = 0
+
+    def described(self, date: str) -> str:
+        """Such as "1 period before the policy and 2 periods from then on"."""
+        before = f"{counted(self.before, 'period')} before {date}"
+        after = f"{counted(self.after, 'period')} from {'then' if self.before else date} on"
+        return " and ".join([before] * bool(self.before) + [after] * bool(self.after))
 
 
 NO_SKIP = Skip()
@@ -177,7 +184,7 @@ class Evidence:
 
     @cached_property
     def margin(self) -> float:
-        """How far from zero an estimate must be, for `p_value` to be under the standard's size."""
+        """How far from zero an estimate must be, for `p_value` to be under one less `level`."""
         allowed = self.settings.rarest(len(self.placebo_estimates))
         if not allowed or not np.isfinite(self.change.t):
             return np.inf

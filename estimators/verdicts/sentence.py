@@ -13,6 +13,7 @@ from estimators.verdicts.paths import Scale, paths
 from estimators.verdicts.tables import PATHS, Check, Verdict
 from estimators.verdicts.words import Words
 from storage.common.findings import Findings
+from storage.common.prose import counted
 
 
 def verdict(
@@ -26,9 +27,11 @@ def verdict(
     amount: Amount | None = None,
     count: Count | None = None,
     caveat: str = "",
+    basis: str = "",
     scale: Scale | None = None,
 ) -> Verdict:
-    """`scale` is for the stored paths. `further` and the other keywords are as in `Summary`."""
+    """`scale` is for the stored paths, and `basis` says what was counted, if rows are not worth
+    counting. `further` and the other keywords are as in `Summary`."""
     # With too little data, an interval would look as trustworthy as any other.
     tested = 1 if evidence.has_enough_data else np.nan
     obstacle = evidence.obstacle(large)
@@ -41,7 +44,7 @@ def verdict(
         tested * evidence.p_value,
         evidence.settings.level,
         _compared(evidence, words),
-        _counted(evidence, words),
+        basis or _counted(evidence, words),
         large,
         obstacle,
         cause,
@@ -94,12 +97,12 @@ def _compared(evidence: Evidence, words: Words) -> str:
         return f"comparing {words.span(places.onsets[start], -1)} with {words.span(0, start - 1)}"
     said = f"over {words.span(0, -1)}, with starts from {words.span(dates[0], dates[-1])}"
     if any(skip):
-        said += f", leaving out {skip.before} period(s) before each start and {skip.after} from it"
+        said += f", leaving out {skip.described('each start')}"
     return said
 
 
 def _counted(evidence: Evidence, words: Words) -> str:
-    areas = f"{evidence.areas[0]:,} treated {words.area}{'s' * (evidence.areas[0] != 1)}"
+    areas = counted(evidence.areas[0], f"treated {words.area}")
     if not words.rows:
         return areas
     places = evidence.places

@@ -11,6 +11,7 @@ from estimators.verdicts.places import Places
 from storage.common.arrays import Mask
 from storage.common.errors import IdentificationError, listing
 from storage.common.notes import Exclusion, Note
+from storage.common.prose import counted
 
 FROM_THE_FIRST = "treated in or before the first period"
 NOTHING_BEFORE = "nothing before its date to compare with"
@@ -53,7 +54,7 @@ def trim(family: Family, places: Places, labels: Sequence[str], spec: str = "mai
 
     def areas(which: Mask) -> str:
         names = places.areas[np.unique(places.area[which])]
-        return f"{len(names):,} area(s): {listing(names)}"
+        return f"{counted(len(names), 'area')}: {listing(names)}"
 
     if (early := places.start == 0).any():
         count(
@@ -78,7 +79,7 @@ def trim(family: Family, places: Places, labels: Sequence[str], spec: str = "mai
     if (late := places.start > places.periods).any():
         message = (
             f"Places treated after {labels[-1]}, the last period, count as controls. They have "
-            f"{places.counts[late].sum():,.0f} row(s), in {areas(late)}."
+            f"{counted(round(places.counts[late].sum()), 'row')}, in {areas(late)}."
         )
         notes.append(Note(message, "info", spec))
     remains = ~early & ~bare
@@ -90,7 +91,7 @@ def trim(family: Family, places: Places, labels: Sequence[str], spec: str = "mai
         count(
             NO_CONTROLS,
             kept.counts[:, lost].sum(),
-            f"Nothing is untreated in {periods}, so {lost.sum():,} period(s) are left out.",
+            f"Nothing is untreated in {periods}, so those rows are left out.",
         )
     kept = replace(kept, totals=kept.totals * has_controls, counts=kept.counts * has_controls)
     end = int(np.flatnonzero(has_controls)[-1]) + 1

@@ -35,8 +35,8 @@ class Words:
     rows: str = ""
     """What a row is, in the plural, if a reader would want them counted: "permits"."""
     if_imprecise: str = (
-        "Add periods by widening `window`, or add treated or control places. Until then, quote the "
-        "range and not the estimate."
+        "Add periods by widening `window`, or add treated or control places. Until then, do not "
+        "quote the estimate as an effect."
     )
     """The next step when the interval holds both zero and a large effect."""
     if_timing: str = "it seems to be a passing change around that date"
@@ -70,6 +70,8 @@ class Words:
         return " to ".join(dict.fromkeys(map(self._bound, interval)))
 
     def interval(self, interval: tuple[float, float], level: float) -> str:
+        if not any(map(self.is_quotable, interval)) and interval[0] < 0 < interval[1]:
+            return f"{100 * level:g}% interval past tenfold either way"
         return f"{100 * level:g}% interval {self.range(interval)}"
 
     def _bound(self, end: float) -> str:

@@ -25,7 +25,9 @@ def rezoned(tmp_path_factory):
     town = write_town(tmp_path_factory.mktemp("town"), STUDY + UNIDENTIFIED)
     add_boom(town)
     town.edit(
-        "study.toml", "date = 2016", 'title = "the plan"\ncontrol_title = "the east"\ndate = 2016'
+        "study.toml",
+        "date = 2016",
+        'title = "the Ft. Worth plan"\ncontrol_title = "the east"\ndate = 2016',
     )
     return town, town.cli("refresh", "study.toml", "--direct")
 
@@ -34,13 +36,20 @@ def test_the_views_agree(rezoned):
     town, _ = rezoned
     (verdict,) = town.frame("FROM verdicts").itertuples()
     assert (verdict.analysis, verdict.policy, verdict.verdict) == ("supply", "plan", "rose")
-    assert verdict.sentence.startswith("After the plan, the number of dwellings permitted")
+    assert verdict.sentence.startswith(
+        "After the Ft. Worth plan, the number of dwellings permitted"
+    )
     assert "against the east, comparing 2016 to 2018 with 2012 to 2015" in verdict.sentence
     stored = town.estimate("supply", "change", "verdict")
     for figure in ("estimate", "ci_low", "ci_high", "p_value"):
         assert getattr(verdict, figure) == stored[figure]
     headlines = town.rows("SELECT term, verdict, sentence FROM headlines")
     assert headlines == [("net_units", "rose", verdict.sentence)]
+    is_quoted = town.value("SELECT passed FROM checks WHERE \"check\" = 'Net figure'")
+    assert town.rows("SELECT answer, is_declined FROM headlines") == [
+        (verdict.answer, not is_quoted)
+    ]
+    assert town.value("SELECT count(chance_high) FROM verdict_paths") == 7
     assert list(town.frame("FROM checks").check) == [
         "Earlier trend", "Placebo maps", "One place decides", "Enough data", "Similar land",
         "Timing", "Project size", "Incomplete period", "Net figure",
@@ -68,6 +77,7 @@ def test_a_verdict_goes_stale_with_its_analysis(town):
 def test_a_date_outside_the_window_gives_no_estimate(town):
     town.refresh(SOURCES + POLICY + ANALYSIS + "reference = 2013\nwindow = [2012, 2015]")
     assert town.rows("SELECT verdict, estimate FROM verdicts") == [("unclear", None)]
+    assert town.rows("SELECT is_declined FROM headlines") == [(True,)]
     assert "do not lie on both sides of the policy" in town.report()
 
 

@@ -26,7 +26,7 @@ def finding(summary: Summary, words: Words) -> str:
     dwellings = (
         f"there was no large change in {words.outcome}"
         if summary.reason == "no_large_effect"
-        else f"the data cannot tell whether it changed {words.outcome}"
+        else f"the data cannot tell whether the policy changed {words.outcome}"
     )
     return (
         f"After {names.policy}, the number of permits {words.on} {names.treated} {count.direction} "
@@ -57,9 +57,14 @@ def support(summary: Summary, words: Words) -> str:
         f"{f' against {words.names.control}' * (not has_count)}"
     )
     if summary.reason == "no_large_effect":
-        return f"{seen}, and {ruled_out(summary, words)}."
+        similar, though = summary.similar, ""
+        if similar and similar.sign:
+            though = f", though against {similar.land} it is {words.signed(similar.estimate)}"
+        return f"{seen}{though}, and {ruled_out(summary, words)}."
     if summary.reason == "too_little_data":
         seen += f", from {summary.counted}"
+        if not (summary.cause or any(map(words.is_quotable, summary.interval))):
+            return f"{seen}, which is too little to set any useful bound on it."
         if not summary.cause:
             return f"{seen}, and it could be anything from {words.range(summary.interval)}."
     return f"{seen}, but {objection(summary, words)}."

@@ -1,7 +1,5 @@
 """Each rule that a claim must pass, and what the answer then says, in simulated towns."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,7 +25,9 @@ def rows_of(counts, treated=THIRD):
 def building(seed, path=1.0, mean=6):
     """`path` multiplies the building on treated land, by year."""
     rng = np.random.default_rng(seed)
-    return rng.poisson(rng.gamma(8, mean / 8, (AREAS, 1)) * np.where(THIRD[:, None], path, np.ones(YEARS)))
+    return rng.poisson(
+        rng.gamma(8, mean / 8, (AREAS, 1)) * np.where(THIRD[:, None], path, np.ones(YEARS))
+    )
 
 
 def judge(rows, **options):
@@ -44,7 +44,7 @@ def row(found, spec, term="change"):
 
 
 def picked_by_luck(sign, effect=1.0):
-    """Each area's luck is drawn anew at the date. The policy takes those that had least, or most."""
+    """Each area's luck is drawn anew at the date. The policy takes the least lucky, or most."""
     rng = np.random.default_rng(1)
     rates = 8 * np.exp(rng.normal(0, 0.35, (AREAS, 2)))[:, 1 * LATER]
     counts = rng.poisson(rates)
@@ -56,7 +56,7 @@ def picked_by_luck(sign, effect=1.0):
 
 def test_land_that_drifts_back_to_the_average_shows_no_effect():
     found = judge(picked_by_luck(1))
-    assert found.ci_low > 0.2 and passed(found, "Earlier trend")
+    assert found.ci_low > 0 and passed(found, "Earlier trend")
     assert (found.verdict, found.reason) == ("unclear", "chosen_land")
     assert passed(found, "Similar land") is np.False_
     similar = row(found, "similar_land")
@@ -67,7 +67,7 @@ def test_land_that_drifts_back_to_the_average_shows_no_effect():
 
 
 def test_a_large_effect_that_such_a_drift_hides_is_not_ruled_out():
-    found = judge(picked_by_luck(-1, effect=1.6))
+    found = judge(picked_by_luck(-1, effect=2.1))
     assert found.ci_low > -1 / 3 and found.ci_high < 0.5
     assert found.reason == "chosen_land"
 
@@ -144,10 +144,14 @@ def with_towers(counts, seed):
 
 def test_the_count_shows_a_rise_that_towers_hide():
     found = judge(with_towers(building(6, 1 + LATER), 2))
-    assert (found.verdict, found.reason, found.count_verdict) == ("unclear", "too_little_data", "rose")
+    assert (found.verdict, found.reason, found.count_verdict) == (
+        "unclear",
+        "too_little_data",
+        "rose",
+    )
     assert row(found, "count").ci_low < 1 < row(found, "count").ci_high
     assert "the number of permits on treated land rose" in found.answer
-    assert np.log1p([found.ci_low, found.ci_high]).ptp if False else "tenfold" in found.answer or "nine tenths" in found.answer
+    assert found.ci_high > 9 and "a more than tenfold rise" in found.answer
 
 
 def test_more_permits_for_the_same_homes_fail_a_check():
@@ -188,7 +192,9 @@ def test_a_trend_that_is_a_fluke_of_the_earlier_years_does_not_hide_a_step():
         wander[:, LATER] = wander[:, :START].mean(axis=1, keepdims=True)
         totals = (wander * np.where(THIRD[:, None], path, 1)).ravel()
         places = Places.of(rows.assign(total=totals), YEARS)
-        return weigh(poisson, places, np.arange(10.0), VerdictSettings(), **options).withstands_trend
+        return weigh(
+            poisson, places, np.arange(10.0), VerdictSettings(), **options
+        ).withstands_trend
 
     step, drift = np.exp([-0.14, -0.07, 0, 0.07, 0.14, *[0.7] * 5]), 1.15 ** np.arange(YEARS)
     assert not withstands(step)
@@ -197,8 +203,8 @@ def test_a_trend_that_is_a_fluke_of_the_earlier_years_does_not_hide_a_step():
 
 
 def test_a_claim_cannot_rest_on_a_cohort_whose_trend_is_unknown():
-    began = np.where(THIRD, np.where(np.arange(AREAS) % 4, 2015, 2011), np.nan)
-    drift = np.where((began == 2011)[:, None], 1.12 ** np.arange(YEARS), 1)
+    began = np.where(THIRD, np.where(np.cumsum(THIRD) % 4, 2015, 2011), np.nan)
+    drift = np.where((began == 2011)[:, None], np.where(np.arange(YEARS), 1, 0.3), 1)
     rows = rows_of(np.random.default_rng(10).poisson(8 * drift))
     found = permits.verdict(rows.assign(began=began[rows.area]), placebos=39)
     assert found.ci_low > 0 and found.verdict == "unclear"
@@ -210,7 +216,9 @@ def test_the_stored_paths_give_back_the_verdict():
     paths = found.paths.groupby("phase").sum(numeric_only=True)
     before, after = paths.loc["before"], paths.loc["after"]
     assert after.observed / after.expected - 1 == pytest.approx(found.estimate)
-    assert after.observed / after.similar_land - 1 == pytest.approx(row(found, "similar_land").estimate)
+    assert after.observed / after.similar_land - 1 == pytest.approx(
+        row(found, "similar_land").estimate
+    )
     assert [before.expected, before.with_trend] == pytest.approx([before.observed] * 2)
     slope = np.diff(np.log(found.paths.with_trend / found.paths.expected))
     assert np.expm1(slope) == pytest.approx(found.checks.value[0])

@@ -161,7 +161,7 @@ def test_warnings(refreshed):
         SOURCES + "where = \"date < '2018-10-01'\"" + POLICY + ANALYSIS + "reference = 2016"
     )
     assert "cover 2018 only in part" in refreshed.notes()
-    assert "Only 8 area(s)" in refreshed.notes()
+    assert "only 8 areas" in refreshed.notes()
     assert "before the end of the reference period" in refreshed.notes()
     refreshed.refresh(SOURCES + POLICY + ANALYSIS + "window = [2013, 2018]")
     assert "only in part" not in refreshed.notes()
