@@ -14,6 +14,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtr
 
 from benchmarks.placebos.picked_land import BY_BUILDING
 from estimators.inference import student
@@ -166,7 +167,9 @@ def draw(trial: Trial, rng: Random, placebos: int, is_slow: bool) -> dict[str, f
         found |= {"claims with a warning": claims, "warns": sample.shared_dates is not None}
     if not trial.picked:
         found |= _intervals("main", sample, Imputation(sample), settings)
-        found |= _intervals("second", sample, CallawaySantAnna(sample, "never"), settings)
+        second = CallawaySantAnna(sample, "never")
+        found |= _intervals("second", sample, second, settings)
+        found["the plain analytic error would reject"] = _analytic_p(sample, second) < settings.size
     if is_slow:
         planted = sample_of(trial, rows, trial.effect)
         found["finds"] = evidence_of(planted, settings).direction == "rose"
@@ -195,6 +198,13 @@ def _intervals(
         f"{spec} band": ((bands.band_low > 0) | (bands.band_high < 0)).any(),
         f"{spec} joint test": (joint.p_value < settings.size).any(),
     }
+
+
+def _analytic_p(sample: PanelSample, estimator: Estimator) -> float:
+    """With no allowance for unequal weights, or for how few the controls are."""
+    (fit,) = estimator.means([sample.later])
+    t = fit.estimate / np.linalg.norm(fit.analytic)
+    return float(2 * stdtr(sample.sides[0] - 1, -abs(t)))
 
 
 def main() -> int:

@@ -27,15 +27,13 @@ class Adoption:
 
 def adoption(rows: pd.DataFrame, calendar: Calendar) -> Adoption:
     """From rows with an `id` and a `period`, and a column `began` or else one of flags."""
-    given = rows.get(IN_FORCE, pd.Series(np.nan, rows.index))
-    flag = given.map({each: FLAGS.get(str(each).strip().lower()) for each in given.unique()})
-    flag = flag.astype(float)
     if "began" in rows:
         found = _from_dates(rows, calendar)
-        return replace(found, notes=found.notes + _unheeded(rows, flag, found))
+        return replace(found, notes=found.notes + _unheeded(rows, found))
     never = pd.Series(np.inf, rows.groupby("id").size().index)
     if IN_FORCE not in rows:
         return Adoption(never, never, [])
+    given, flag = rows[IN_FORCE], _flags(rows[IN_FORCE])
     if len(odd := given[given.notna() & flag.isna()]):
         problem = f"holds {listing(odd.unique())}, where it should be 1 or 0"
     elif (flag.fillna(0).groupby(rows.id).nunique() <= 1).all():
@@ -44,6 +42,11 @@ def adoption(rows: pd.DataFrame, calendar: Calendar) -> Adoption:
         return _from_flags(rows, flag, calendar)
     said = f"The column `treated` {problem}. It is not used to date the policy."
     return Adoption(never, never, [Note(said, "info")])
+
+
+def _flags(given: pd.Series) -> pd.Series:
+    meanings = {each: FLAGS.get(str(each).strip().lower()) for each in given.dropna().unique()}
+    return given.map(meanings).astype(float)
 
 
 def _from_flags(rows: pd.DataFrame, flag: pd.Series, calendar: Calendar) -> Adoption:
@@ -96,8 +99,11 @@ def _from_dates(rows: pd.DataFrame, calendar: Calendar) -> Adoption:
     return Adoption(began, pd.Series(np.inf, began.index), notes)
 
 
-def _unheeded(rows: pd.DataFrame, flag: pd.Series, dated: Adoption) -> list[Note]:
+def _unheeded(rows: pd.DataFrame, dated: Adoption) -> list[Note]:
     """A warning if `treated` shows a repeal that `began`, which dates the policy, does not."""
+    if IN_FORCE not in rows:
+        return []
+    flag = _flags(rows[IN_FORCE])
     ended = _first(rows, (flag == 0) & (rows.period > rows.id.map(_first(rows, flag == 1))))
     if (repealed := ended.index[ended < dated.ended]).empty:
         return []

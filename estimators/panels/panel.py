@@ -84,9 +84,12 @@ class Panel:
                 f"its places and periods make over {limits.PANEL_CELLS:,} cells. Narrow `window`."
             )
 
+        (row, ids), (column, seen) = (pd.factorize(rows[n], sort=True) for n in ("id", "period"))
+
         def wide(values: pd.Series) -> pd.DataFrame:
-            cells = rows[["id", "period"]].assign(value=values.astype(float))
-            return cells.pivot(index="id", columns="period", values="value")
+            cells = np.full((len(ids), len(seen)), np.nan)
+            cells[row, column] = values
+            return pd.DataFrame(cells, ids.rename("id"), seen.rename("period"))
 
         outcome = wide(np.log(rows.outcome) if scale == "log" else rows.outcome)
         ids, groups = outcome.index, _marked(rows, GROUP).groupby(rows.id)

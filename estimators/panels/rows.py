@@ -8,6 +8,7 @@ import pandas as pd
 from estimators.panels.adoption import IN_FORCE
 from estimators.panels.panel import COVARIATE, GROUP
 from storage.common import period_labels
+from storage.common.arrays import Indices
 from storage.common.errors import InputError, listing, suggest
 
 _REQUIRED = ("id", "date", "outcome")
@@ -87,19 +88,26 @@ def _numbers(column: pd.Series) -> pd.Series:
 
 def _dates(frame: pd.DataFrame, fiscal_year_start: int | None) -> dict[str, pd.Series]:
     """`date` and `began`. Years stay numbers, and so do periods that are merely numbered."""
-    date = _texts(frame.date)
-    way = period_labels.read_labels(date.dropna().unique())
-    dates = {"date": _read(frame.date, date, way, fiscal_year_start)}
+    codes, periods = _distinct(frame.date)
+    way = period_labels.read_labels(_texts(periods).dropna().tolist())
+    dates = {"date": _read(periods, way, fiscal_year_start).iloc[codes]}
     if "began" in frame:
-        text = _texts(frame.began)
-        labels = text.dropna().unique()
-        is_always = text.isin(list(filter(period_labels.means_always, labels)))
-        is_dated = ~is_always & ~text.isin(list(filter(period_labels.means_never, labels)))
-        began = _read(frame.began.where(is_dated), text.where(is_dated), way, fiscal_year_start)
+        codes, given = _distinct(frame.began)
+        is_always, is_never = (
+            np.array([means(str(value)) for value in given], bool)
+            for means in (period_labels.means_always, period_labels.means_never)
+        )
+        began = _read(given.mask(is_always | is_never), way, fiscal_year_start)
         is_number = pd.api.types.is_numeric_dtype(began)
         earliest = -np.inf if is_number else pd.Timestamp("1700-01-01", tz=began.dt.tz)
-        dates["began"] = began.mask(is_always, earliest)
-    return dates
+        dates["began"] = began.mask(is_always, earliest).iloc[codes]
+    return {name: values.reset_index(drop=True) for name, values in dates.items()}
+
+
+def _distinct(column: pd.Series) -> tuple[Indices, pd.Series]:
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    return codes, pd.Series(np.asarray(values) if is_categorical else values, name=column.name)
 
 
 def _texts(column: pd.Series) -> pd.Series:
@@ -108,7 +116,6 @@ def _texts(column: pd.Series) -> pd.Series:
 
 def _read(
     column: pd.Series,
-    text: pd.Series,
     way: period_labels.Labels | None,
     fiscal_year_start: int | None,
 ) -> pd.Series:
@@ -116,7 +123,9 @@ def _read(
         return column.dt.start_time
     if pd.api.types.is_datetime64_any_dtype(column):
         return column
+    text = _texts(column)
     labels, days = text.dropna().unique(), {}
+    way = way or period_labels.read_labels(labels.tolist())
     if way and not way.are_numbered:
         days = {label: day for label in labels if (day := way.first_day(label))}
     elif fiscal_year_start and all(map(period_labels.fiscal_year, labels)):

@@ -20,14 +20,22 @@ from storage.warehouse.guard import Expression
 
 class PanelAnalysis(Judged):
     panel: str = "panel"
+    """The source, of kind `panel`, that has a row for each place and period."""
     window: Window | None = None
+    """The first and last period to use, such as [2010, 2020]. By default all are used."""
     frequency: Frequency | None = None
+    """The length of a period. By default it is the usual time between a place's rows."""
     per: float | None = Field(None, gt=0)
-    """The outcome is a rate for this many of the panel's `population`."""
+    """Says that the outcome is a rate for this many of the panel's `population`, such as 1000.
+    The effect is then also given as a total count."""
     outcome_title: str = Field("the outcome", min_length=1)
+    """What sentences and figures call the outcome."""
     scale: Scale = "level"
+    """With "log", the log of the outcome is fitted, and effects are proportions: 0.25 is 25% more.
+    Rows whose outcome is zero or less are then left out, with a warning."""
     cluster: Expression | None = None
-    """SQL for the group of places that shares a policy or its shocks, such as a state."""
+    """The column, or SQL, for the groups of places that share a policy or its shocks, such as the
+    state. Errors are clustered by it, and placebos move whole groups."""
     _fiscal_year_start: int | None = PrivateAttr(None)
 
     @property

@@ -21,12 +21,21 @@ from storage.warehouse import Warehouse
 
 class PanelDid(PanelAnalysis):
     family: FamilyName = "linear"
+    """With "linear", effects are in the outcome's unit. With "poisson", which suits counts and
+    rates, they are proportions: 0.25 is 25% more."""
     covariates: OneOrMore = ()
+    """Columns to adjust for. A column of text is a set of categories. Name only those that the
+    policy cannot change."""
     comparison: Comparison = "never"
+    """The controls of the spec `callaway_santanna`: the places that are never treated, or with
+    "not_yet" also those that are treated later."""
     controls: Comparison = "never"
     """An older name for `comparison`."""
     event_window: tuple[int, int] | None = None
+    """A first and a last step, such as [-3, 2], where 0 is the first treated period. It adds
+    results on the cohorts that are seen at all of those steps."""
     sensitivity: bool = False
+    """Whether to add intervals that allow for trends that are not parallel."""
 
     writes = (MEANS, COHORT_EFFECTS, BANDS, PATHS, PLACEBOS, SENSITIVITY)
     headline = Headline(("effect", "extra_units"))

@@ -23,17 +23,24 @@ def words(stored: Stored, specs: dict[str, str], is_proportional: bool = False) 
     unit = "%" if is_proportional else stored.settings["outcome_title"]
     effect = f"Effect ({unit})"
     total = "Extra in total (count)"
-    return Words({"effect": effect, "cohort_effect": effect, "extra_units": total}, specs)
+    effects = ("effect", "cohort_effect", "period_effect", "balanced_effect")
+    totals = ("extra_units", "period_extra_units")
+    return Words(dict.fromkeys(effects, effect) | dict.fromkeys(totals, total), specs)
+
+
+def in_order(periods: pd.Series) -> list[str]:
+    """The distinct labels in order of time, in which period 10 follows period 9."""
+    return sorted(periods.dropna().unique(), key=lambda label: (len(label), label))
 
 
 def raw_series(stored: Stored, untreated: str) -> Iterator[Figure]:
     """Each cohort beside the untreated places. Many cohorts are pooled into a few, by date."""
     if (rows := stored.table("panel_means")).empty:
         return
-    periods = sorted(rows.period.unique())
+    periods = in_order(rows.period)
     step = {period: at for at, period in enumerate(periods)}
     rows = rows.assign(step=rows.period.map(step))
-    cohorts = np.array(sorted(rows.cohort.dropna().unique()))
+    cohorts = np.array(in_order(rows.cohort))
     figure, axes = charts.chart("Period", outcome_label(stored))
     groups = np.array_split(cohorts, min(len(cohorts), len(_COLOURS)))
     for group, colour in zip(groups, _COLOURS, strict=False):
