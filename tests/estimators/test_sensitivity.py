@@ -140,3 +140,9 @@ def test_what_cannot_be_had_is_explained():
 def test_faults_are_named(given, message):
     with pytest.raises(InputError, match=message):
         Path.of(*given)
+
+
+def test_over_uneven_periods_a_steady_bend_is_the_worst_that_smoothness_allows():
+    times = np.array([-6, -3, -2, -1, 1, 4, 9])
+    path = Path.of(STEPS, 0.3 * times + 0.02 * times**2 / 2, 1e-10 * SIGMA, times=times)
+    assert Sensitivity(path).interval("smoothness", 0.02)[0] == pytest.approx(0, abs=1e-4)

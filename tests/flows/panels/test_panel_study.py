@@ -15,6 +15,7 @@ family = "poisson"
 cluster = "right(id, 2)::INTEGER // 2"
 window = [2006, 2015]
 placebos = 39
+event_window = [-2, 1]
 """
 
 
@@ -62,3 +63,5 @@ def test_the_report_draws_the_event_study_and_its_sensitivity(demo):
     page = "".join(re.findall("<figcaption>(.*?)</figcaption>", demo[0].report()))
     assert page.count("first treated period, and every point") == 2
     assert page.count("Rambachan and Roth") == 2
+    assert page.count("uniform band") == page.count("on each cohort in each period") == 2
+    assert page.count("seen at every step from -2 to 1") == 1
