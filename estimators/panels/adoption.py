@@ -10,6 +10,7 @@ from estimators.periods import Calendar
 from storage.common.errors import InputError, listing
 from storage.common.notes import Note
 from storage.common.period_labels import FLAGS, UNLOADED_START
+from storage.common.prose import counted
 
 IN_FORCE = "in_force"
 """What the rows call a panel's column `treated`, since a filter may have that name too."""
@@ -63,7 +64,7 @@ def _from_flags(rows: pd.DataFrame, flag: pd.Series, calendar: Calendar) -> Adop
     unknown = np.searchsorted(periods, began) - np.searchsorted(periods, last_off) > 1
     if len(unsure := began.index[unknown & np.isfinite(began)]):
         said = (
-            f"`treated` is missing just before its first 1 in {len(unsure):,} place(s): "
+            f"`treated` is missing just before its first 1 in {counted(len(unsure), 'place')}: "
             f"{listing(unsure)}. The policy is dated by that first 1. If it began earlier, fill "
             "in `treated`, or give `began`."
         )
@@ -81,8 +82,9 @@ def _from_dates(rows: pd.DataFrame, calendar: Calendar) -> Adoption:
     by_place = given.groupby(rows.id)
     if len(torn := (differ := by_place.nunique() > 1).index[differ]):
         raise InputError(
-            f"`began` differs between the rows of {len(torn):,} place(s): {listing(torn)}. Give "
-            "each place the one date at which its policy first held, or map `treated` instead."
+            f"`began` differs between the rows of {counted(len(torn), 'place')}: "
+            f"{listing(torn)}. Give each place the one date at which its policy first held, or "
+            "map `treated` instead."
         )
     began, times = by_place.min().fillna(np.inf), by_place.count()
     last_given = rows.id.map(rows.period.where(given.notna()).groupby(rows.id).max())
@@ -122,7 +124,7 @@ def _repeals(ended: pd.Series, sign: str, calendar: Calendar) -> list[Note]:
     if (repealed := ended[np.isfinite(ended)]).empty:
         return []
     said = (
-        f"{sign} in {len(repealed):,} place(s), first in {calendar.label(repealed.min())}: "
+        f"{sign} in {counted(len(repealed), 'place')}, first in {calendar.label(repealed.min())}: "
         f"{listing(repealed.index)}. That is taken for a repeal, and their rows from then on are "
         "left out, since an effect can outlast its policy. If it stayed in force, fill in the rows."
     )

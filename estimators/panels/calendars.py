@@ -58,7 +58,7 @@ def calendar_for(
     if calendar.per_year > 1 or fiscal_year_start in (None, 1):
         return calendar, []
     assert fiscal_year_start is not None
-    if is_number or (rows.date.dt.dayofyear == 1).all():
+    if is_number or (rows.date.dt.day_of_year == 1).all():
         said = (
             "The dates are bare years, which do not say whether a fiscal year is named for its "
             "start or its end. So `fiscal_year_start` is not used, and a day in `began` or `date` "

@@ -24,7 +24,7 @@ from estimators.verdicts.words import Names, Words
 from storage.common.errors import IdentificationError, InputError, listing
 from storage.common.findings import Findings, optional_spec
 from storage.common.notes import Exclusion, Note
-from storage.common.prose import about, number, percent
+from storage.common.prose import about, counted, number, percent
 
 LARGE = 0.5
 """The share of the treated places' untreated level from which an effect is large, by default."""
@@ -103,8 +103,8 @@ def judge(
 
 def _amount(sample: PanelSample, estimate: float, extra_units: float) -> Amount | None:
     """The total is the verdict's own estimate in other units only if both weigh places alike."""
-    counted = sample.rows.treated & (sample.weight > 0)
-    people = sample.population[counted] / sample.weight[counted]
+    used = sample.rows.treated & (sample.weight > 0)
+    people = sample.population[used] / sample.weight[used]
     if not (estimate and np.isfinite(extra_units) and np.allclose(people, people[0])):
         return None
     return Amount(extra_units / Amount(1).of(estimate, sample.is_proportional), where="in all")
@@ -157,7 +157,7 @@ def _callaway_santanna(sample: PanelSample, words: Words, design: Design) -> Fin
     if estimator.lacks_overlap.any():
         named = listing(words.periods[at] for at in sample.given.cohorts[estimator.lacks_overlap])
         said = (
-            f"The covariates set some places of the cohort(s) {named} apart from every control. "
+            f"The covariates set some places treated from {named} apart from every control. "
             "There the estimate is not doubly robust, but extends the controls' regression beyond "
             "its data. Name fewer `covariates`, or add controls that are like those places."
         )
@@ -179,31 +179,31 @@ def _callaway_santanna(sample: PanelSample, words: Words, design: Design) -> Fin
 
 
 def _balanced(results: Results, design: Design) -> Findings:
-    if design.event_window is None:
-        return Findings()
-    return optional_spec(results.spec, partial(results.balanced, *design.event_window))
+    return results.balanced(*design.event_window) if design.event_window else Findings()
 
 
 def _notes(results: Results) -> Iterator[Note]:
     sample, support = results.sample, results.overall.supports[0]
-    (treated, controls), noun, starts = sample.sides, f"{sample.noun}(s)", sample.given.cohorts
+    (treated, controls), noun, starts = sample.sides, sample.noun, sample.given.cohorts
     sizes = sample.clusters(sample.given.start[:, None] == starts)
     if treated < FEWEST_AREAS:
         yield Note(
-            f"Only {treated} {noun} are treated, and an interval or a verdict needs "
+            f"The policy covers only {counted(treated, noun)}, and an interval or a verdict needs "
             f"{FEWEST_AREAS}. The method `synthetic_control` is made for so few."
         )
     elif len(small := starts[sizes < FEWEST_AREAS]):
         named = listing(results.words.periods[start] for start in small)
         yield Note(
-            f"{len(small):,} of the {len(starts):,} cohorts ({named}) have fewer than "
-            f"{FEWEST_AREAS} {noun}. They count in the overall estimate, but get no interval "
+            f"There are fewer than {FEWEST_AREAS} {noun}s in {len(small):,} of the "
+            f"{len(starts):,} cohorts ({named}). "
+            "They count in the overall estimate, but get no interval "
             "of their own, and nor does a step that so few reach."
         )
     if controls < FEWEST_AREAS:
         yield Note(
-            f"Only {controls} {noun} stay untreated to the end, and a verdict needs "
-            f"{FEWEST_AREAS}. End `window` earlier, and the last cohorts become controls."
+            f"Only {counted(controls, f'{noun} stays', f'{noun}s stay')} untreated to the end, and "
+            f"a verdict needs {FEWEST_AREAS}. "
+            "End `window` earlier, and the last cohorts become controls."
         )
     sides = {
         "treated": (sample.rows.treated, treated, support.effective_treated),
@@ -215,7 +215,7 @@ def _notes(results: Results) -> Iterator[Note]:
             yield Note(
                 f"'{sample.rows.areas[weights.argmax()]}' has "
                 f"{percent(weights.max() / weights.sum(), 2)} of the weight of the {count:,} "
-                f"{side} {noun}, so together they count for about {number(worth, 2)}. The "
+                f"{side} {noun}s, so together they count for about {number(worth, 2)}. The "
                 "intervals allow for that, and are wide. To learn about the typical place, leave "
                 "out `weight`, or the largest places."
             )

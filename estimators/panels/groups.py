@@ -4,6 +4,7 @@ Such places share their shocks too. An analysis that takes them to be independen
 where there are none, so it must cluster by the group.
 """
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,11 @@ from estimators.verdicts.tables import Check, CheckKind
 from storage.common.arrays import Indices
 from storage.common.notes import Note
 
+_JURISDICTION = re.compile(
+    r"(state|province|region|county|country|metro|msa|cbsa|city)[ _.]?(name|code|id|fips|fp|abbr)?",
+    re.IGNORECASE,
+)
+"""With one state on each side, only its header tells a column of states from one of flags."""
 _LEAST_AGREEMENT = 0.5
 _SHUFFLES, _RARE = 199, 0.02
 _CLUSTERING = CheckKind(
@@ -37,14 +43,20 @@ class SharedDates:
             f"Places with the same '{self.column}' share their policy's date, so the policy seems "
             f"to have been decided for {self.groups:,} whole groups. Such places tend to share "
             "their shocks too, and then every interval is too narrow and a claimed effect may be "
-            f'chance. Set cluster = "{self.column}". If each place did decide alone, confirm that '
-            'with cluster = "id".'
+            f"chance. Set {self._setting}. If each place did decide alone, confirm that with "
+            'cluster = "id".'
         )
 
     @property
     def check(self) -> Check:
-        kind = replace(_CLUSTERING, remedy=f'Set `cluster = "{self.column}"`, and run it again.')
+        kind = replace(_CLUSTERING, remedy=f"Set `{self._setting}`, and run it again.")
         return kind.found(False, self.groups, self.note.message)
+
+    @property
+    def _setting(self) -> str:
+        """The key takes SQL, in which a header with spaces needs quotes of its own."""
+        quoted = f'"{self.column}"'
+        return f"cluster = {quoted if self.column.isidentifier() else repr(quoted)}"
 
     @property
     def caveat(self) -> str:
@@ -83,7 +95,8 @@ def sharing_column(starts: pd.Series, candidates: pd.DataFrame) -> str | None:
         known = group >= 0
         # A column that only describes the policy has one value, or none, where there is no policy.
         others = starts.isna() if starts.hasnans else np.ones(len(start), bool)
-        if len(np.unique(group[known & others])) < 2 or group.max() <= start.max():
+        is_divided = len(np.unique(group[known & others])) > 1 and group.max() > start.max()
+        if not (is_divided or (_JURISDICTION.fullmatch(str(name)) and group.max() > 0)):
             continue
         if (agreement := _agreement(start[known], group[known])) >= _LEAST_AGREEMENT:
             rng = np.random.default_rng(0)

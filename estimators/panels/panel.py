@@ -17,6 +17,7 @@ from storage.common.arrays import Indices
 from storage.common.errors import IdentificationError, InputError, listing
 from storage.common.findings import Findings
 from storage.common.notes import Exclusion, Note
+from storage.common.prose import counted
 
 Scale = Literal["level", "log"]
 
@@ -132,7 +133,7 @@ class Panel:
             return self
         names = listing(self.names[gone], most=20)
         said = Findings(
-            notes=[Note(f"Left out {gone.sum():,} place(s), for {reason}: {names}.")],
+            notes=[Note(f"Left out {counted(gone.sum(), 'place')}, for {reason}: {names}.")],
             exclusions=[Exclusion(reason, int(self.outcome[gone].count().sum()))],
         )
         kept = {
@@ -160,6 +161,8 @@ def _marked(rows: pd.DataFrame, mark: str) -> pd.DataFrame:
 def _covariates(rows: pd.DataFrame) -> pd.DataFrame:
     given = _marked(rows, COVARIATE)
     for name, values in given.items():
+        if values.equals(rows.outcome):
+            raise InputError(f"the covariate '{name}' is the outcome. Take it out of `covariates`.")
         kinds = 0 if pd.api.types.is_numeric_dtype(values) else values.nunique()
         if kinds > limits.PANEL_CATEGORIES:
             raise InputError(
@@ -182,7 +185,7 @@ def _cluster(rows: pd.DataFrame) -> pd.Series:
     by_place = rows.groupby("id").cluster
     if len(torn := (differ := by_place.nunique() != 1).index[differ]):
         raise InputError(
-            f"`cluster` is empty, or changes over time, in {len(torn):,} place(s): "
+            f"`cluster` is empty, or changes over time, in {counted(len(torn), 'place')}: "
             f"{listing(torn)}. Give each place one."
         )
     return by_place.first()
@@ -204,7 +207,7 @@ def _usable(
     for name in {"weight", "population"} & set(rows):
         if (wrong := (rows[name] < 0) | (rows[name] == np.inf)).any():
             raise InputError(
-                f"`{name}` is negative or infinite in {wrong.sum():,} row(s), of "
+                f"`{name}` is negative or infinite in {counted(wrong.sum(), 'row')}, of "
                 f"{listing(rows.id[wrong].unique())}. Correct them, or filter them out."
             )
     if "weight" in rows:
@@ -224,7 +227,7 @@ def _usable(
     return rows[reason == ""], Findings(
         notes=[
             Note(
-                f"Left out {counts[why]:,} row(s) that have {why}, in "
+                f"Left out {counted(counts[why], 'row')} with {why}, in "
                 f"{listing(rows.id[reason == why].unique())}. {remedy}"
             )
             for why, remedy in remedies.items()
@@ -238,7 +241,7 @@ def _gaps(outcome: pd.DataFrame, ids: pd.Index, calendar: Calendar) -> list[Note
     """Notes on the places, and the periods, that have no usable row at all."""
     notes, periods = [], outcome.columns
     if len(lost := ids.difference(outcome.index)):
-        said = f"{len(lost):,} place(s) have no usable row in the window: {listing(lost)}."
+        said = f"The window has no usable row for {counted(len(lost), 'place')}: {listing(lost)}."
         notes.append(Note(said))
     if skipped := sorted(set(range(periods[0], periods[-1])) - set(periods)):
         said = (
@@ -253,7 +256,8 @@ def _require_one_row_each(rows: pd.DataFrame, calendar: Calendar) -> None:
     if len(again := rows[rows.duplicated(["id", "period"])]):
         place, period = again.id.iloc[0], again.period.iloc[0]
         raise InputError(
-            f"{len(again):,} row(s) repeat a place and {calendar.frequency}, such as '{place}' in "
-            f"{calendar.label(period)}. A panel has one row for each. Check that `id` tells places "
-            "apart and that `frequency` is that of the dates, or else total the rows first."
+            f"{counted(len(again), 'row repeats', 'rows repeat')} a place and "
+            f"{calendar.frequency}, such as '{place}' in {calendar.label(period)}. A panel has one "
+            "row for each. Check that `id` tells places apart and that `frequency` is that of the "
+            "dates, or else total the rows first."
         )

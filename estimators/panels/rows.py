@@ -10,6 +10,7 @@ from estimators.panels.panel import COVARIATE, GROUP
 from storage.common import period_labels
 from storage.common.arrays import Indices
 from storage.common.errors import InputError, listing, suggest
+from storage.common.prose import counted
 
 _REQUIRED = ("id", "date", "outcome")
 _NUMBERS = ("outcome", "weight", "population")
@@ -35,6 +36,8 @@ def checked_rows(
         raise InputError("The panel needs rows, and a name of its own for each column.")
     if fiscal_year_start not in (None, *range(1, 13)):
         raise InputError("`fiscal_year_start` must be a month, from 1 to 12.")
+    if cluster and cluster not in frame:
+        cluster = cluster.strip('"')  # as a study's SQL would write it
     named = dict.fromkeys(covariates, "covariates") | ({cluster: "cluster"} if cluster else {})
     for name, key in named.items():
         if name not in frame:
@@ -54,7 +57,9 @@ def checked_rows(
     rows = pd.DataFrame(columns)
     for name in ("id", "date", "x", "y"):
         if name in rows and (empty := rows[name].isna().sum()):
-            raise InputError(f"`{name}` is empty in {empty:,} row(s). Fill them in, or drop them.")
+            raise InputError(
+                f"`{name}` is empty in {counted(empty, 'row')}. Fill them in, or drop them."
+            )
     return rows
 
 

@@ -115,7 +115,9 @@ class PanelSample:
             (ended[:, None] <= periods.to_numpy()).sum(axis=0),
         )
         if not (sample.rows.treated * weight).any():
-            raise InputError("`skip` leaves no period after the policy. Skip fewer periods.")
+            raise InputError(
+                "`skip` leaves no period after the policy that has controls. Skip fewer periods."
+            )
         return sample
 
     @property
@@ -245,6 +247,10 @@ def _comparable(panel: Panel, family: Family, before: int) -> tuple[Panel, Place
         "having no period before those that are skipped",
     )
     places = _places(panel, before)
+    if before and not places.ever.any():
+        raise InputError(
+            "`skip` leaves no period before the policy. Skip fewer, or widen `window`."
+        )
     panel = panel.without(
         places.ever & ~family.has_base(places), "having no outcome before the policy"
     )
@@ -259,8 +265,8 @@ def _comparable(panel: Panel, family: Family, before: int) -> tuple[Panel, Place
         rows = replace(rows, totals=rows.totals * ~foreseen, counts=rows.counts * ~foreseen)
     rows = replace(rows, start=start)
     if len(late := rows.areas[~rows.ever & np.isfinite(panel.began[rows.areas])]):
-        said = f"are treated only after {panel.labels[rows.periods - 1]}, so they are controls"
-        notes.append(Note(f"{len(late):,} place(s) {said}: {listing(panel.names[late])}.", "info"))
+        said = f"Some places are treated only after {panel.labels[rows.periods - 1]}, so they are"
+        notes.append(Note(f"{said} controls: {listing(panel.names[late])}.", "info"))
     return panel, rows, panel.left_out + Findings(notes=notes, exclusions=exclusions)
 
 
@@ -274,9 +280,9 @@ def _standardised(covariates: dict[str, Floats], has_row: Mask) -> tuple[Floats,
         if np.nanmin(known) < np.nanmax(known):
             kept.append(np.nan_to_num((known - np.nanmean(known)) / np.nanstd(known)))
     said = (
-        f"The covariate(s) {listing(fixed)} never change within a place, so the place effects "
-        "absorb them, and they alter neither `main` nor the verdict. Only `callaway_santanna` "
-        "adjusts for them. To let them matter in `main`, add their product with the year."
+        f"Some covariates never change within a place: {listing(fixed)}. The place effects absorb "
+        "them, so they alter neither `main` nor the verdict, and only `callaway_santanna` adjusts "
+        "for them. To let them matter in `main`, add their product with the year."
     )
     return np.reshape(kept, (-1, *has_row.shape)), [Note(said)] if fixed else []
 

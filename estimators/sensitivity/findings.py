@@ -18,6 +18,7 @@ from storage.common.arrays import Floats
 from storage.common.errors import IdentificationError, InputError, suggest
 from storage.common.findings import Findings
 from storage.common.notes import Note
+from storage.common.prose import counted
 
 Restriction = Literal["relative_magnitudes", "smoothness"]
 
@@ -31,12 +32,38 @@ _CLUSTERS_PER_PERIOD = 5
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """What can be said of an event study's mean later effect, were trends not parallel."""
+    """What can be said of an event study's mean later effect, were trends not parallel.
+
+    `lotline.panels.sensitivity` makes one. Each method takes a `restriction` on how the gap between
+    the sides could have moved without the policy. Under "relative_magnitudes", it moves in each
+    period by at most `bound` times its largest earlier move. Under "smoothness", its slope changes
+    by at most `bound` from one period to the next.
+
+    Attributes
+    ----------
+    path : Path
+        The event study, as changes from one period to the next.
+    level : float
+        The confidence level.
+    """
 
     path: Path
     level: float = 0.95
 
     def interval(self, restriction: Restriction, bound: float) -> tuple[float, float]:
+        """The confidence interval for the mean later effect, under a restriction.
+
+        Parameters
+        ----------
+        restriction : {"relative_magnitudes", "smoothness"}
+        bound : float
+            How far trends may depart from parallel, or from a straight line.
+
+        Returns
+        -------
+        tuple of float
+            Its lower and upper end.
+        """
         if restriction not in _INTERVALS:
             hint = suggest(restriction, _INTERVALS)
             raise InputError(f"'{restriction}' is no restriction. {hint}")
@@ -45,7 +72,16 @@ class Sensitivity:
         return _INTERVALS[restriction](self.path, bound, self.level)
 
     def breakdown(self, restriction: Restriction) -> float:
-        """The least bound whose interval includes zero."""
+        """The least bound whose interval includes zero.
+
+        Parameters
+        ----------
+        restriction : {"relative_magnitudes", "smoothness"}
+
+        Returns
+        -------
+        float
+        """
 
         def clearance(bound: float) -> float:
             low, high = self.interval(restriction, bound)
@@ -54,7 +90,19 @@ class Sensitivity:
         return _first_root(clearance, self._unit(restriction) / 16)
 
     def table(self, restriction: Restriction, reaching: float = 0) -> pd.DataFrame:
-        """Intervals at round bounds, from zero to one past `reaching`."""
+        """Intervals at round bounds, from zero to one past `reaching`.
+
+        Parameters
+        ----------
+        restriction : {"relative_magnitudes", "smoothness"}
+        reaching : float, optional
+            A bound that the table should cover, such as the `breakdown`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With `restriction`, `bound`, `ci_low` and `ci_high`.
+        """
         if restriction == "smoothness":
             bounds = _round_steps(reaching or self._unit(restriction))
         else:
@@ -106,11 +154,11 @@ def sensitivity(
     }
     notes = []
     if cut := np.count_nonzero(at != base) - len(kept):
-        said = f"Sensitivity leaves out {cut} period(s) that have no interval, or lie beyond one."
+        said = f"Sensitivity leaves out {counted(cut, 'period')} with no interval, or beyond one."
         notes.append(Note(said, spec=spec))
     if (used := studies["smoothness"].path.earlier) < path.earlier:
         said = (
-            f"With {clusters} cluster(s) on one side, smoothness takes the trend from the last "
+            f"With only {clusters} clusters on one side, smoothness takes the trend from the last "
             f"{used + 1} earlier periods alone."
         )
         notes.append(Note(said, "info", spec))

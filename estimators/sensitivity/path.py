@@ -53,7 +53,7 @@ class Path:
         share = np.ones(later) if weights is None else np.asarray(weights, float)
         if share.shape != (later,) or (share < 0).any() or not 0 < share.sum() < np.inf:
             raise InputError(
-                f"`weights` needs a number for each of the {later} later step(s), none negative "
+                f"`weights` needs a number for each later step ({later} in all), none negative "
                 "and not all zero."
             )
         differences = np.diff((every[:, None] == at).astype(float), axis=0)

@@ -142,12 +142,12 @@ class Source(Audited, Described, Shaped):
             raise ValueError("only polygons can be merged. Set `duplicates` to 'first' or 'last'.")
         if self.duplicates and self.standard.ids_repeat:
             raise ValueError(f"a {self.kind}'s ids repeat by design. Remove `duplicates`.")
-        known = self.standard.by_name
+        known, typed = self.standard.by_name, [field.name for field in self.standard.fields]
         for name, mapping in self.columns.items():
             if name in known or self.kind == "table":
                 continue
             # A formula may add a column of the user's own, unless its name looks like a slip.
-            if isinstance(mapping, str) or get_close_matches(name.lower(), known, cutoff=0.85):
+            if isinstance(mapping, str) or get_close_matches(name.lower(), typed, cutoff=0.85):
                 raise ValueError(
                     f"`columns` maps '{name}', which is not a standard column of {self.kind}. "
                     f"{suggest(name, known)} Other columns keep their own names."

@@ -92,10 +92,11 @@ class Results:
         cohorts = (within & is_seen).sum(axis=1) == last - first + 1
         later = sample.later & within & cohorts[:, None]
         if not later.any():
-            raise IdentificationError(
-                f"no cohort is seen at every step from {first} to {last}, with one that counts in "
-                "the estimate. Narrow `event_window`."
+            said = (
+                f"There are no balanced results, because no cohort is seen at every step from "
+                f"{first} to {last}, or `skip` leaves none of its effects. Change `event_window`."
             )
+            return Findings(notes=[Note(said, spec=self.spec)])
         steps = np.unique(at[within & cohorts[:, None] & (at != 0)])
         blocks = [
             self._rows("balanced_effect", self._effects([later])),

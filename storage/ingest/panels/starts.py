@@ -43,7 +43,7 @@ def _keep_dates(subject: Subject) -> Iterator[Note]:
         subject.db.con.execute(
             f"UPDATE {subject.table} t SET began = lost.began FROM {lost} lost WHERE t.id = lost.id"
         )
-        said = f"{listing(kept)} keep(s) the `began` of a row that was rejected or filtered out."
+        said = f"The `began` of {listing(kept)} is from a row that was rejected or filtered out."
         yield Note(said, "info")
     if unread := [place for place, is_read in found if not is_read]:
         yield Note(
@@ -74,7 +74,7 @@ def _keep_first_flags(subject: Subject, flag: str) -> Iterator[Note]:
         f"UPDATE {subject.table} t SET {UNLOADED_START} = e.first FROM {earlier} e "
         "WHERE t.id = e.id"
     )
-    said = f"{listing(kept)} keep(s) the first `treated` of a row that was not loaded."
+    said = f"The policy of {listing(kept)} is dated by a row that was rejected or filtered out."
     yield Note(said, "info")
 
 

@@ -82,7 +82,7 @@ def test_logs_give_a_proportion_and_a_total():
     found = did(rows, scale="log", per=1)
     assert [overall(found, spec).estimate for spec in SPECS] == pytest.approx([0.5, 0.5])
     assert overall(found, term="extra_units").estimate == pytest.approx(gain.sum())
-    assert any("1 row(s) that have an outcome of zero" in said for said in found.warnings)
+    assert any("1 row with an outcome of zero" in said for said in found.warnings)
 
 
 def test_weights_that_vary_are_those_of_the_later_period():

@@ -24,7 +24,7 @@ def test_the_doubly_robust_estimate_matches_diff_diff(mpdta, comparison, expecte
     assert (row.estimate, row.std_error) == pytest.approx(expected, abs=1e-6)
     last = found.cohort_effects.query("spec != 'main' and cohort == '2004' and period == '2007'")
     assert (*last.estimate, *last.std_error) == pytest.approx((-0.1069038, 0.0328865), abs=1e-6)
-    assert any("'lpop' never change" in said for said in found.warnings)
+    assert any("within a place: 'lpop'" in said for said in found.warnings)
 
 
 @pytest.mark.realdata

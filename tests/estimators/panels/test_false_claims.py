@@ -105,3 +105,4 @@ def test_only_a_column_that_groups_the_dates_is_chosen():
     assert sharing_column(starts, pd.DataFrame(harmless)) is None
     nested = pd.DataFrame(harmless | {"county": np.arange(96) // 2, "state": state})
     assert sharing_column(starts, nested) == "state"
+    assert sharing_column(starts * 0, pd.DataFrame({"State": starts.notna()})) == "State"

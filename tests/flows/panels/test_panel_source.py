@@ -69,7 +69,7 @@ def test_every_row_is_kept_or_counted():
     ("columns", "message"),
     [
         ({"date": [2001, 2002, 2002] * 2}, "such as 'a' in 2002"),
-        ({"began": [2002, 2003, np.nan] + [np.nan] * 3}, r"differs .* place\(s\): 'a'"),
+        ({"began": [2002, 2003, np.nan] + [np.nan] * 3}, r"differs .* 1 place: 'a'"),
         ({"weight": [1, 1, 1, -1, 1, 1]}, "negative .* 'b'"),
         ({"outcome": np.nan}, "no row can be used"),
     ],
