@@ -111,14 +111,18 @@ def _amount(sample: PanelSample, estimate: float, extra_units: float) -> Amount 
 
 
 def _large(sample: PanelSample, share: float | None) -> float:
-    """On the estimate's scale. An outcome of either sign has no level to take a share of."""
+    """The least effect that counts as large, on the estimate's scale. NaN if there is none."""
     if sample.is_proportional:
         return float(np.log1p(share or LARGE))
+    level = _untreated_level(sample)
+    return (share or np.nan) if level is None else (share or LARGE) * level
+
+
+def _untreated_level(sample: PanelSample) -> float | None:
+    """The treated rows' mean without the policy. An outcome of either sign has no such level."""
     rows = sample.rows
-    level = sample.imputed[rows.treated].sum() / sample.weight[rows.treated].sum()
-    if level > 0 and np.mean(rows.totals[rows.counts > 0] >= 0) >= _MOSTLY:
-        return float((share or LARGE) * level)
-    return share or np.nan
+    level = float(sample.imputed[rows.treated].sum() / sample.weight[rows.treated].sum())
+    return level if level > 0 and np.mean(rows.totals[rows.counts > 0] >= 0) >= _MOSTLY else None
 
 
 def _imputation(results: Results, design: Design) -> Findings:
@@ -219,6 +223,12 @@ def _notes(results: Results) -> Iterator[Note]:
                 "intervals allow for that, and are wide. To learn about the typical place, leave "
                 "out `weight`, or the largest places."
             )
+    large = results.settings.large
+    if large and not sample.is_proportional and _untreated_level(sample) is None:
+        yield Note(
+            "The outcome is often negative, so it has no level to take a share of. `large` is "
+            f"taken as a change of {number(large)} in the outcome's own unit."
+        )
     yield Note(
         "Step 0 is a place's first treated period, the one that holds `began`. The `effect` of "
         f"`main` is measured against all earlier periods. Its `event_study`, and `{SECOND}`, "

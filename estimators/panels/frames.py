@@ -149,7 +149,8 @@ def difference_in_differences(
     sensitivity : bool
         Whether to add intervals that allow for earlier trends.
     large : float, default 0.5
-        The share of the treated places' untreated level from which an effect counts as large.
+        The share of the treated places' untreated level from which an effect counts as large. For
+        an outcome that is often negative it is in the outcome's own unit, and has no default.
     level : float
         The confidence level.
     placebos : int

@@ -3,7 +3,7 @@
     E y[p,t] = exp(a[p] + b[t])    while place p is untreated
 
 The closed form in `verdicts.poisson` reads a missing row as a zero. This is the same family by
-reweighted least squares, whose last step also says how far each place pulls the fit.
+reweighted least squares, whose last step also says each place's influence on the fit.
 """
 
 from dataclasses import replace

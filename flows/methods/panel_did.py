@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from estimators.panels import did
 from estimators.panels.panel import Panel
@@ -34,6 +34,10 @@ class PanelDid(PanelAnalysis):
     event_window: tuple[int, int] | None = None
     """A first and a last step, such as [-3, 2], where 0 is the first treated period. It adds
     results on the cohorts that are seen at all of those steps."""
+    large: float | None = Field(None, gt=0)
+    """The share of the treated places' untreated level from which an effect counts as large. It is
+    0.5 by default. For an outcome that is often negative it is a change in the outcome's own unit,
+    and has no default."""
     sensitivity: bool = False
     """Whether to add intervals that allow for trends that are not parallel."""
 

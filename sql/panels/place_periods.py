@@ -24,7 +24,7 @@ def panel_rows(
     covariates: Sequence[str] = (),
 ) -> pd.DataFrame:
     """The rows as `Panel.of` takes them. A shape becomes its centre, and each filter a column."""
-    source = engine.table(db, path)
+    source = engine.with_controls(db, path, covariates, "covariates")
     by_case = {name.casefold(): name for name in source.columns}
     columns = {name: source[name] for name in _STANDARD if name in source.columns}
     for key, name in (("name", "name"), (IN_FORCE, "treated")):

@@ -30,7 +30,7 @@ REPEATED_CELLS, REPEATED_RATIO = 1_000_000, 10
 ROW_BYTES = 64 * 2**20
 PANEL_CELLS = 50_000_000
 PANEL_PERIODS = 1_200
-PANEL_CATEGORIES = 60
+PANEL_CATEGORIES = 200
 """How many different values a panel's covariate of text may have."""
 
 

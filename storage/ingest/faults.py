@@ -56,7 +56,7 @@ def placeholders(
     if not found or (len(found) > 2 and not db.value(f"SELECT count(v) FROM {cells}")):
         return None
     is_placeholder = f"{given}::VARCHAR IN ({', '.join(literal(mark) for mark, _ in found)})"
-    odd = {mark: n for mark, n in found if not (mark in missing or mark.lower() in field.nothing)}
+    odd = {mark: n for mark, n in found if mark not in missing}
     note = Note(
         f"`{field.name}` is left empty in {sum(odd.values()):,} row(s) where '{label}' has "
         f"a placeholder: {listing(odd)}. List them in `missing` to confirm."

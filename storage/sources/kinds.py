@@ -18,8 +18,6 @@ class Field:
     positive: bool = False
     aliases: tuple[str, ...] = ()
     """Other headers that can mean nothing else, and so need no mapping."""
-    nothing: tuple[str, ...] = ()
-    """Values that mean the same as an empty cell, in lower case."""
     is_numbered: bool = False
     """Whether its dates stand for periods 1, 2, 3 and so on, and so lie in those years."""
 
@@ -186,12 +184,7 @@ _KINDS = (
             Field("id", "id", "The place.", required=True),
             Field("date", "date", "A day in the period.", required=True, aliases=("year",)),
             Field("outcome", "number", "What the policy may have changed.", required=True),
-            Field(
-                "began",
-                "date",
-                "When the place's policy began; NULL if it never did.",
-                nothing=("0", "0.0", "never", "inf"),
-            ),
+            Field("began", "date", "When the place's policy began; NULL if it never did."),
             Field("weight", "number", "The row's weight in every mean and fit."),
             Field("population", "number", "What the outcome is a rate of."),
             *_XY,

@@ -32,7 +32,7 @@ class _Cohort:
     members: Mask
     totals: Floats
     """As in `Estimator`, for its members alone."""
-    pulls: Floats
+    influences: Floats
     """By area and period, what each adds to the imputed total: plainly, and with its leverage."""
     controls: Floats
     lacks_overlap: bool
@@ -71,16 +71,16 @@ class CallawaySantAnna:
         sample = self.sample
         by_place = np.einsum("kpt,pt->pk", self.totals, sample.by_place(cells))
         weight, observed, imputed = sample.rows.by_area(by_place).T
-        pulls = np.zeros((2, len(weight)))
+        influences = np.zeros((2, len(weight)))
         for at in np.flatnonzero(cells.any(axis=1)):
-            pulls += self._cohorts[at].pulls[..., cells[at]].sum(axis=2)
+            influences += self._cohorts[at].influences[..., cells[at]].sum(axis=2)
         if sample.is_poisson:
             estimate, mass = np.log(observed.sum()) - np.log(imputed.sum()), imputed
             own = observed / observed.sum() - imputed / imputed.sum()
         else:
             estimate, mass = (observed - imputed).sum() / weight.sum(), weight
             own = (observed - imputed - estimate * weight) / weight.sum()
-        plain, levered = pulls / mass.sum()
+        plain, levered = influences / mass.sum()
         return Fitted(float(estimate), own / (1 - mass / mass.sum()) - levered, own - plain)
 
     @cached_property
@@ -101,12 +101,12 @@ class CallawaySantAnna:
             found = _with_covariates(x, size[:, 0], own, control, y - base)
         else:
             found = _without_covariates(size, own, control, y - base)
-        pull = rows.by_area(found.pull)
+        influence = rows.by_area(found.influence)
         leverage = rows.by_area(found.leverage).clip(max=_MOST_LEVERAGE)
         return _Cohort(
             members,
             np.stack([own, own * y, own * (base + found.change)])[:, members],
-            np.stack([pull, pull / (1 - leverage)]),
+            np.stack([influence, influence / (1 - leverage)]),
             count_controls(sample, control > 0),
             found.lacks_overlap,
         )
@@ -116,8 +116,8 @@ def _without_covariates(size: Floats, own: Floats, control: Floats, change: Floa
     mass = (control * size).sum(axis=0)
     mass = np.where(mass > 0, mass, 1)
     imputed = size * (control * change).sum(axis=0) / mass
-    pull = control * (change - imputed) * (own * size).sum(axis=0) / mass
-    return Imputed(imputed, pull, control * size / mass)
+    influence = control * (change - imputed) * (own * size).sum(axis=0) / mass
+    return Imputed(imputed, influence, control * size / mass)
 
 
 def _with_covariates(
@@ -132,6 +132,6 @@ def _with_covariates(
             found = doubly_robust.impute(
                 x, size, own[:, run[0]], control[:, run[0]], change[:, run]
             )
-            parts[..., run] = np.broadcast_arrays(found.change, found.pull, found.leverage)
+            parts[..., run] = np.broadcast_arrays(found.change, found.influence, found.leverage)
             lacks_overlap |= found.lacks_overlap
     return Imputed(parts[0], parts[1], parts[2], lacks_overlap)

@@ -25,7 +25,7 @@ class Imputed:
     """Arrays are by place and period."""
 
     change: Floats
-    pull: Floats
+    influence: Floats
     """What each place adds to the cohort's imputed total, through the two models."""
     leverage: Floats
     """Each control's share in its own fitted change."""
@@ -50,14 +50,14 @@ def impute(x: Floats, size: Floats, own: Floats, control: Floats, change: Floats
     reweighted = (scale * control * odds)[:, None] * (residual - size[:, None] * eta)
 
     unbalanced = x.T @ (size_own - scale * size_control * odds)
-    pull = reweighted + (control * (x @ inverse @ unbalanced))[:, None] * residual
+    influence = reweighted + (control * (x @ inverse @ unbalanced))[:, None] * residual
     if chance is not None:
         both = size_own + size_control
         curvature = np.linalg.pinv((x.T * both * chance * (1 - chance)) @ x, 1e-11, hermitian=True)
-        pull += (size_own - both * chance)[:, None] * (x @ (curvature @ (x.T @ reweighted)))
+        influence += (size_own - both * chance)[:, None] * (x @ (curvature @ (x.T @ reweighted)))
     by_regression = size_control * ((x @ inverse) * x).sum(axis=1)
     leverage = np.maximum(by_regression, size_control * odds / (size_control @ odds))
-    return Imputed(size[:, None] * (rate + eta), pull, leverage[:, None], chance is None)
+    return Imputed(size[:, None] * (rate + eta), influence, leverage[:, None], chance is None)
 
 
 def _propensity(x: Floats, own: Floats, control: Floats) -> Floats | None:
