@@ -59,7 +59,7 @@ def _sources() -> Iterator[str]:
                 field.comment
                 + (f" Also read from {', '.join(field.aliases)}." * bool(field.aliases)),
             )
-            for field in kind.by_name.values()
+            for field in kind.mappable.values()
         )
         yield from _entry(f"kind {kind.name}", kind.comment, ("column", "type", "meaning"), columns)
 

@@ -98,6 +98,8 @@ def sharing_column(starts: pd.Series, candidates: pd.DataFrame) -> str | None:
         is_divided = len(np.unique(group[known & others])) > 1 and group.max() > start.max()
         if not (is_divided or (_JURISDICTION.fullmatch(str(name)) and group.max() > 0)):
             continue
+        if np.bincount(group[known & starts.notna()], minlength=1).max() < 2:
+            continue  # no two treated places are in one group
         if (agreement := _agreement(start[known], group[known])) >= _LEAST_AGREEMENT:
             rng = np.random.default_rng(0)
             shuffled = (rng.permutation(start[known]) for _ in range(_SHUFFLES))

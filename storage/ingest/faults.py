@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from storage.common.errors import listing
 from storage.common.notes import Note
+from storage.ingest.given import given_name
 from storage.sources.kinds import Field
 from storage.warehouse import Warehouse
 from storage.warehouse.engine import literal, quote
@@ -49,7 +50,7 @@ def placeholders(
         condition += f" OR v NOT {_PLAUSIBLE}"
     cells = (
         f"(SELECT {given}::VARCHAR AS given, {value} AS v, n FROM "
-        f"(SELECT {given}, count(*) AS n FROM {relation} GROUP BY ALL))"
+        f"(SELECT {quote(given_name(field.name))}, count(*) AS n FROM {relation} GROUP BY ALL))"
     )
     found = db.rows(f"SELECT given, n FROM {cells} WHERE {condition} ORDER BY n DESC, given")
     # Many words and never a value are the wrong column, whose rows should fail the source.

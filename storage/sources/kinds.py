@@ -39,6 +39,11 @@ class Kind:
 
     @property
     def by_name(self) -> dict[str, Field]:
+        return {field.name: field for field in self.fields}
+
+    @property
+    def mappable(self) -> dict[str, Field]:
+        """All that `columns` may map a header to."""
         return {field.name: field for field in (*self.fields, *self.as_given)}
 
 

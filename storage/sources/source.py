@@ -142,7 +142,7 @@ class Source(Audited, Described, Shaped):
             raise ValueError("only polygons can be merged. Set `duplicates` to 'first' or 'last'.")
         if self.duplicates and self.standard.ids_repeat:
             raise ValueError(f"a {self.kind}'s ids repeat by design. Remove `duplicates`.")
-        known, typed = self.standard.by_name, [field.name for field in self.standard.fields]
+        known, typed = self.standard.mappable, self.standard.by_name
         for name, mapping in self.columns.items():
             if name in known or self.kind == "table":
                 continue
