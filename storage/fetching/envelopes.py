@@ -174,7 +174,7 @@ def _total(members: Sequence[Member], names: re.Pattern[str]) -> Total | None:
     for key, name, value in members:
         count = value.get("value") if isinstance(value, dict) else value  # Elasticsearch's
         if names.fullmatch(key) and re.fullmatch(r"[0-9]{1,15}", str(count)):
-            totals.append(Total(name, int(count)))
+            totals.append(Total(name, int(str(count))))
     return max(totals, key=lambda total: total.rows, default=None)
 
 

@@ -71,9 +71,9 @@ def _escaped(parameter: str, url: str) -> str:
     is_typed = " " in parameter
     mended = _ESCAPES.sub(_escape_strays, parameter)
     if mended == parameter:
-        is_unclear = "%25" not in parameter and _OPENS_WITH_ESCAPE.search(parameter)
+        is_unclear = "%25" not in parameter and bool(_OPENS_WITH_ESCAPE.search(parameter))
     elif not is_typed:  # copied from a browser, which encodes spaces and leaves % alone
-        is_unclear = _OPENS_WITH_ESCAPE.search(mended)
+        is_unclear = bool(_OPENS_WITH_ESCAPE.search(mended))
     elif "%25" in parameter or "%" in _LIKE_PATTERN.sub("", parameter):
         is_unclear = mended != parameter.replace("%", "%25")
     else:

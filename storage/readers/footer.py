@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from storage.common.errors import listing
 from storage.common.notes import Note
+from storage.common.prose import counted
 from storage.readers.sheet import PROBLEM, Sheet
 from storage.sources.source import MISSING
 from storage.warehouse import Warehouse
@@ -51,10 +52,11 @@ def without_footer(db: Warehouse, sheet: Sheet, end_is_given: bool) -> Sheet:
         return sheet
     db.con.execute(f"DELETE FROM {sheet.table} WHERE rowid >= ?", [size - len(footer)])
     labels = [_filled(row)[0][:60] for row in footer]
-    note = Note(f"Left out {len(footer)} row(s) at the foot, from '{labels[0]}'.", "info")
+    count = counted(len(footer), "row")
+    note = Note(f"Left out {count} at the foot, from '{labels[0]}'.", "info")
     if doubtful:
         note = Note(
-            f"Left out {len(footer)} row(s) at the foot as notes or totals, but "
+            f"Left out {count} at the foot as notes or totals, but "
             f"{listing(labels[:doubtful])} could be data. Set `last_row` to the row on which the "
             "table ends; a number beyond the file's end keeps them however it grows."
         )

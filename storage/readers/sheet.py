@@ -1,5 +1,6 @@
 """One file's rows in a temporary table, trimmed but not yet typed."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -50,17 +51,13 @@ def tidy_name(header: object) -> str:
 
 
 def name_key(header: object) -> str:
-    """What two spellings of one header share."""
-    return tidy_name(header).casefold()
+    """What two spellings of one header share, whatever their case or form of accents."""
+    return unicodedata.normalize("NFC", tidy_name(header)).casefold()
 
 
 def column_names(headers: Sequence[object]) -> list[str]:
     """Headers made into distinct names. The second `Date` becomes `Date_2`."""
-    if len(headers) > limits.COLUMNS:
-        raise InputError(
-            f"it has {len(headers):,} columns, and the limit is {limits.COLUMNS:,}. If it is a "
-            "matrix of pairs, set `matrix`; otherwise check `delimiter`, or drop some columns."
-        )
+    limits.require_few_columns(len(headers))
     names, taken = [], set(_RESERVED)
     for position, header in enumerate(headers, 1):
         name = stem = tidy_name(header) or f"column_{position}"

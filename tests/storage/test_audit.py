@@ -194,9 +194,9 @@ def test_a_filter_that_drops_the_latest_revision(audit, load, rule):
     frame["status"] = ["Issued", "Canceled", "Canceled", "Issued", None]
     keys = {"where": "status <> 'Canceled'"} | rule
     assert audit(frame, **keys).id.tolist() == ["A", "B"]
-    assert "1 repeated id(s)" in load.warnings
+    assert "1 repeated id" in load.warnings
     assert "row 1 ('A') stands, though data.csv row 3 revises it" in load.warnings
-    assert "drops 1 row(s) in which a column that it tests is blank" in load.warnings
+    assert "drops 1 row in which a column that it tests is blank" in load.warnings
     assert audit(frame, revisions="drop", **keys).id.tolist() == ["B"]
     assert "revises" not in load.notes
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from storage.common.errors import InputError
+from storage.common.prose import counted
 from storage.ingest.audit.finding import Finding
 from storage.ingest.audit.subject import EXAMPLES, Subject
 
@@ -16,7 +17,7 @@ def settle(subject: Subject) -> Iterator[str]:
     if not (subject.source.where and subject.has_id):
         raise InputError("`revisions` needs an `id` column and a `where`. Add them, or remove it.")
     if count := subject.reject(f"FROM {_outdated(subject)}", "latest row of its id filtered"):
-        yield f"Dropped {count:,} earlier row(s) of ids whose latest row `where` leaves out."
+        yield f"Dropped {counted(count, 'earlier row')} of ids whose latest row `where` leaves out."
 
 
 def find(subject: Subject) -> Iterator[Finding]:
@@ -41,8 +42,8 @@ def _revisions(subject: Subject) -> Iterator[Finding]:
         )
         yield Finding(
             "revisions",
-            f"`where` drops the latest row of {count:,} repeated id(s) and keeps an earlier one, "
-            f"so a record that was cancelled still counts: {examples}.",
+            f"`where` drops the latest row of {counted(count, 'repeated id')} and keeps an "
+            f"earlier one, so a record that was cancelled still counts: {examples}.",
             '`revisions = "drop"` leaves such ids out altogether.',
         )
 
@@ -80,7 +81,7 @@ def _blanks(subject: Subject, where: str) -> Iterator[Finding]:
     if count:
         yield Finding(
             "blanks",
-            f"`where` also drops {count:,} row(s) in which a column that it tests is blank, "
+            f"`where` also drops {counted(count, 'row')} in which a column that it tests is blank, "
             f"such as {subject.cite(*firsts)}.",
             "To keep them, wrap the test in `coalesce(..., true)`.",
         )

@@ -110,3 +110,7 @@ def test_a_last_row_that_could_be_data_gets_a_warning_and_can_be_kept(load, last
 )
 def test_a_plain_footer_gets_no_warning(load, foot):
     assert (len(load(f"{TOWNS}{foot}\n")), load.warnings) == (2, "")
+
+
+def test_a_header_matches_however_its_accents_are_stored(load):
+    assert list(load("Nume\u0301ro,n\nA,1\n", columns={"id": "Num\u00e9ro"}).id) == ["A"]
