@@ -62,10 +62,11 @@ def given_view(
     stored |= {header: name for name, header in headers.items() if name not in fields}
     types = {name: raw.types[name] for name in visible}
     before = {h: kind for h, name in stored.items() if (kind := published.types.get(name.lower()))}
-    placeholders = set(map(str.lower, source.placeholders))
+    summed = [name for name, rule in source.combine.items() if rule in ("sum", "mean")]
+    used_as_values = {name.lower() for name in (*source.placeholders, *summed)}
     own = OwnColumns(
         converter, relation, types, origins, before, published.keeps_text, notes
-    ).typed({header for header, name in stored.items() if name.lower() in placeholders})
+    ).typed({header for header, name in stored.items() if name.lower() in used_as_values})
     written = _inherited(db, source, types) | {
         name: column.written for name, column in own.items() if not source.query
     }

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from storage.parsing import forms
 from storage.parsing.dates import DateColumn
 from storage.parsing.shortcuts import date_format
 from storage.parsing.survey import DATE, MANY_ROWS, NUMBER, Notation, Survey, survey
@@ -115,13 +114,12 @@ class Converter:
         return self.conversions({column: self.convention(column, label)})[column]
 
     def _numbers(self, values: str, number: str) -> dict[int, Conversion]:
-        is_digits = forms.matches("a", r"-?\d+(\.0)?")
-        facts = f"bool_or(v % 1 <> 0 OR abs(v) >= 1e15), bool_and({is_digits})"
+        facts = "bool_or(v % 1 <> 0 OR abs(v) >= 1e15), bool_and(v::VARCHAR IN (a, a || '.0'))"
         return {
-            key: Conversion("DOUBLE", number, *losses)
+            key: Conversion("DOUBLE", number, unread, merged, is_verbatim)
             if has_fractions
-            else Conversion("BIGINT", f"{number}::BIGINT", *losses, are_digits)
-            for key, *losses, has_fractions, are_digits in self._try(values, number, facts)
+            else Conversion("BIGINT", f"{number}::BIGINT", unread, merged, is_verbatim)
+            for key, unread, merged, has_fractions, is_verbatim in self._try(values, number, facts)
         }
 
     def _dates(self, values: str, day: str) -> dict[int, Conversion]:
@@ -135,10 +133,10 @@ class Converter:
             time, is_zoned = f"coalesce({local}, {time})", "_instant(a) IS NOT NULL"
         facts = f"bool_or(v::TIME <> TIME '00:00' OR {is_zoned}), bool_and(a = v::DATE::VARCHAR)"
         return {
-            key: Conversion("TIMESTAMP", time, *losses)
+            key: Conversion("TIMESTAMP", time, unread, merged)
             if has_times
-            else Conversion("DATE", day, *losses, are_iso_days)
-            for key, *losses, has_times, are_iso_days in self._try(values, time, facts)
+            else Conversion("DATE", day, unread, merged, are_iso_days)
+            for key, unread, merged, has_times, are_iso_days in self._try(values, time, facts)
         }
 
     def _try(self, values: str, template: str, facts: str) -> list[tuple[Any, ...]]:

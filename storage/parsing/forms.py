@@ -46,19 +46,19 @@ def are_figures(texts: Sequence[str]) -> bool:
 
 
 def like_list(text: str) -> str:
-    """`3,4` may be wards 3 and 4. No list is written as `0,5`, `3,05` or `1.234,5` is."""
-    return matches(text, r"0|[1-9]\d*(,[1-9]\d*)*")
+    """`3,4` may be wards 3 and 4. No list is written as `0,5`, `3,05` or `1234,5` is."""
+    return matches(text, r"0|[1-9]\d{0,2}(,[1-9]\d{0,2})*|[1-9]\d{3,}(,[1-9]\d{3,})*")
 
 
 def like_numbering(text: str) -> str:
     """Parcel 12-3-45 and ordinance 2019-05 can be read as dates, and need not be.
 
-    Spreadsheets write 1/15/19, so with slashes only a year far in the future raises a doubt.
+    Spreadsheets write 1/15/19 or 15.01.19, so those are in doubt only if the year is past 2039.
     """
-    short = matches(text, r"\d\d?[-. ]\d\d?[-. ]\d\d|\d{4}[-/]\d\d?|\d\d?-\d{4}")
-    far_off = matches(text, r"\d\d?/\d\d?/(4\d|5\d|6[0-8])")
+    short = matches(text, r"\d\d?[-./ ]\d\d?[-./ ]\d\d|\d{4}[-/]\d\d?|\d\d?-\d{4}")
+    usual = matches(text, r"(\d\d?/\d\d?/|\d\d\.\d\d\.)([0-37-9]\d|69)")
     no_year = matches(text, r"(\d\d?[-/.]\d\d?[-/.])?(0\d|1[0-4]|2[3-9]|[3-8]\d)\d\d([-/.]\d\d?)*")
-    return f"({short} OR {far_off} OR {no_year})"
+    return f"({short} AND NOT {usual} OR {no_year})"
 
 
 def is_plain_number(text: str) -> str:

@@ -113,8 +113,12 @@ class OwnColumns:
                 f"{kept}, because as {kind}s '{first}' and '{second}' would become one value. "
                 f"The study can still use it as a {kind}. List it in `text` to confirm."
             )
-        if self.converter.may_be_code(name) and not is_wanted:
+        if self.converter.may_be_code(name):
             example = seen.code or seen.examples["second"]
+            if is_wanted:
+                doubt = f"Column '{name}' is stored as {kind}s, though '{example}' could be a code."
+                self.notes.append(Note(f"{doubt} If it is one, list the column in `text`."))
+                return None
             return Note(
                 f"{kept}, because values such as '{example}' could be codes. The study can still "
                 f"use it as a {kind}.",

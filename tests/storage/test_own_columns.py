@@ -185,6 +185,7 @@ def test_the_reading_of_a_control(load):
     assert [note.message.partition("taken as ")[2][:10] for note in db.notes] == [
         "12 categor",
         "a quantity",
+        "300 catego",
     ]
 
 
@@ -209,7 +210,7 @@ def test_queries_follow_a_column_to_where_it_is_used(load):
         '''
     )
     assert refreshed(study, 'SELECT code, "max(h)", is_wide FROM source.tall')[0] == [
-        ("99", 1200, True)
+        ("99", "1,200", True)
     ]
 
 

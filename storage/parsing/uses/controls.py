@@ -21,8 +21,8 @@ def as_control(column: StoredColumn, what: str, notes: list[Note]) -> str | None
     name, is_text = quote(column.name), column.type == "VARCHAR"
     if not (is_text or column.is_meant_as_text) or column.written.origin == "listed":
         return None
-    if column.looks_like is not NUMBER or (column.all_match(r"\d+") and not column.natural):
-        return None  # words, or digits with leading zeros
+    if column.looks_like is not NUMBER:
+        return None
     ((values, rows, shortest, longest),) = column.db.rows(
         f"SELECT count(DISTINCT t), count(t), min(length(t)), max(length(t)) "
         f"FROM (SELECT {name}::VARCHAR AS t FROM {column.relation})"
@@ -31,7 +31,8 @@ def as_control(column: StoredColumn, what: str, notes: list[Note]) -> str | None
     is_few = is_repeated and (values <= _MOST_CATEGORIES or shortest == longest >= _LONG_CODE)
     # In an untyped file, decimals are text only because one number was written in two ways.
     is_quantity = column.written.origin == "untyped" and not column.all_match(r"-?\d+|[\d,]+")
-    if is_few and not (is_quantity and column.natural):
+    has_leading_zeros = not column.natural and column.all_match(r"\d+")
+    if has_leading_zeros or (is_few and not (is_quantity and column.natural)):
         notes.append(
             Note(
                 f"In {what}, '{column.name}' is text that holds numbers, and is taken as "

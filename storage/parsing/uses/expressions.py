@@ -1,6 +1,7 @@
 """A walk through a query or an expression, which follows each column to where it is used."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
 from storage.parsing.uses.functions import kind_of, signatures
@@ -136,6 +137,8 @@ class Expressions:
             return self.readings.meet(arguments, "order")
         if name == "nullif" and arguments:
             self.readings.meet(arguments, "equal")
+        if name in ("min", "max") and len(arguments) == 1:
+            return self._extreme(node, arguments[0])
         if len(arguments) > _SORTS_BY.get(name, len(arguments)):
             self.readings.in_order(arguments[_SORTS_BY[name]])
         if arguments and (name in _PICKS or name in _SORTS_BY or name == "nullif"):
@@ -144,6 +147,15 @@ class Expressions:
             return Value()
         found = self.readings.call(signatures(self.readings.db, name), arguments)
         return arguments[0].value if name == "trim" and len(arguments) == 1 else found
+
+    def _extreme(self, node: Node, argument: Operand) -> Value:
+        """The least or greatest by value. Text stays text, since it may be a code."""
+        by = Operand(deepcopy(argument.node), argument.value)
+        self.readings.in_order(by)
+        if by.node != argument.node:
+            node["function_name"] = f"arg_{node['function_name'].lower()}"
+            node["children"].append(by.node)
+        return argument.value
 
     def _sort(self, orders: list[Node], scope: Scope) -> None:
         for order in orders:

@@ -12,6 +12,9 @@ from storage.readers.cells import as_array
 from storage.readers.sheet import name_key
 from storage.sources.source import Source
 
+_NUMBERS = [
+    f"esriFieldType{kind}" for kind in ("SmallInteger", "Integer", "BigInteger", "Single", "Double")
+]
 _EPOCH = datetime(1970, 1, 1)
 _MILLISECONDS = range(-62 * 10**12, 253_402_300_800_000)
 """From the year 5 to the year 9999."""
@@ -30,6 +33,8 @@ def attributes(reply: Mapping[str, Any], source: Source) -> dict[str, pa.Array]:
     for name, values in columns.items():
         if types.get(name_key(name)) == "esriFieldTypeDate":
             columns[name] = [_instant(value) for value in values]
+        elif types.get(name_key(name)) in _NUMBERS:
+            columns[name] = [None if value in source.missing else value for value in values]
     return {name: as_array(values, source) for name, values in columns.items()}
 
 

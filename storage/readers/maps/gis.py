@@ -75,7 +75,10 @@ def read_layer(db: Warehouse, path: Path, source: Source) -> Sheet:
         root = re.match(_XML + rb"[^>]*", stream.read(HEAD_BYTES))
     members = re.findall(r'(\w+)="([^"]*)"', root[0].decode(errors="ignore") if root else "")
     layer = open_layer(_linked(text, sidecars(path), suffix, db.scratch), source)
-    return replace(store_layer(db, layer, source), notes=notes, paging=paging_of(dict(members)))
+    # Only a schema declares types. Without one, every value is text, as it is in a CSV.
+    has_schema = any(file.suffix.lower() == ".xsd" for file in sidecars(path))
+    sheet = store_layer(db, layer, source)
+    return replace(sheet, typed=has_schema, notes=notes, paging=paging_of(dict(members)))
 
 
 def linked_layer(db: Warehouse, path: Path, suffix: str, source: Source) -> Layer:

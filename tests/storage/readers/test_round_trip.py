@@ -19,7 +19,7 @@ HEADER = ["id", "day", "amount", "remark"]
 
 rows = st.tuples(
     st.from_regex(r"[0-9]{1,12}|[A-Z][0-9]{1,3}-[0-9]{2}", fullmatch=True),
-    st.none() | st.dates(date(1970, 1, 1), date(2060, 12, 31)),
+    st.none() | st.dates(date(1970, 1, 1), date(2039, 12, 31)),  # 12.03.45 may be a code
     st.none() | st.integers(-(10**10), 10**10).map(lambda cents: cents / 100),
     st.none() | st.text("abé€ ,;|\t\n\"'=()", max_size=12).map(lambda text: f"x{text}y"),
 )
