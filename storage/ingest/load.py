@@ -33,6 +33,9 @@ from storage.warehouse.meta import SOURCES
 _EXTENT_GRAIN_M = 10_000
 """The extent is rounded out to this, so that a small edit to the areas reloads nothing else."""
 
+_MOST_COMMENTED = 1_000
+"""DuckDB copies a table's definition for each comment, which takes too long in a wider one."""
+
 # Stored, it would double the size of a table of points. It is spelt out as big-endian WKB, because
 # ST_Point would keep a client without the spatial extension from reading the table.
 _POINT = replace(
@@ -148,9 +151,10 @@ def _declare(db: Warehouse, name: str, source: Source, raw: Raw, typed: Typed) -
         and field.type != "geometry"
     ]
     types = db.columns(typed.view)
+    as_given = "As given." if len(typed.own) <= _MOST_COMMENTED else ""
     for own in typed.own:
         formula = typed.mapped.get(own)
-        comment = f"Computed as {formula.sql}." if isinstance(formula, Formula) else "As given."
+        comment = f"Computed as {formula.sql}." if isinstance(formula, Formula) else as_given
         columns.append(Column(own, types[own], comment))
     if kind.shape == "point":
         columns.append(_POINT)

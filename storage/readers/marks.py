@@ -101,7 +101,7 @@ def _company(db: Warehouse, relation: str, names: Sequence[str]) -> dict[str, _C
 
 def _standard_types(source: Source) -> dict[str, str]:
     """The type of the standard column that each header gives. A zone's code is one of its own."""
-    types = {}
+    types: dict[str, str] = {}
     for field in source.standard.fields:
         given = source.columns.get(field.name)
         for header in [given] if isinstance(given, str) else (field.name, *field.aliases):

@@ -67,12 +67,19 @@ class Source(Audited, Described, Shaped):
     match_columns: Literal["name", "position"] = "name"
     matrix: Matrix | None = None
     decimal: Literal[".", ","] | None = None
+    """The decimal mark, for a file in which a number such as 1,000 could be read in two ways."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year, for dates such as 01/02/2024 that fit more than one."""
     timezone: str | None = None
+    """The local time zone, such as "America/Chicago", in which times given in UTC are dated."""
     fiscal_year_start: int | None = Field(None, ge=1, le=12)
+    """The month, from 1 to 12, in which a year written as 2009-10 begins."""
     text: OneOrMore = ()
+    """Columns of your own to store as text whatever they hold. As controls they are categories."""
     missing: OneOrMore = MISSING
+    """The marks that stand for no value in every column. Your list replaces the default one."""
     id_width: int | None = Field(None, ge=1, le=64)
+    """The number of digits in an id, so that leading zeros which were lost can be put back."""
 
     # What to tolerate.
     duplicates: Duplicates | None = None

@@ -268,6 +268,7 @@ class Warehouse:
         statements += [
             f"COMMENT ON COLUMN {qualified(path)}.{quote(name)} IS {literal(text)}"
             for name, text in columns.items()
+            if text
         ]
         self.con.execute(";".join(statements))
 
