@@ -4,14 +4,16 @@ import datetime
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from estimators.panels.groups import SharedDates, shared_dates
 from estimators.panels.panel import Panel
 from estimators.periods import Period
-from estimators.verdicts.evidence import FEWEST_EARLIER_PERIODS
+from estimators.verdicts.evidence import FEWEST_EARLIER_PERIODS, NO_SKIP, Skip
 from storage.common.arrays import Floats, Indices, Mask
 from storage.common.errors import IdentificationError, InputError, listing
 from storage.common.findings import Findings
@@ -28,11 +30,42 @@ class Cohort:
     members: Indices
     start: int
     stop: int
+    skip: Skip = NO_SKIP
+
+    @property
+    def earlier(self) -> int:
+        """How many periods its twin is fitted to."""
+        return self.start - self.skip.before
+
+    @property
+    def onset(self) -> int:
+        """The first period that counts in the estimate."""
+        return self.start + self.skip.after
 
     def backdated(self) -> Self:
         """The earlier periods alone, of which up to the last third pass for later ones."""
-        moved = min(self.stop - self.start, self.start // 3)
-        return replace(self, start=self.start - moved, stop=self.start)
+        moved = min(self.stop - self.onset, self.earlier // 3)
+        return type(self)(self.members, self.earlier - moved, self.earlier)
+
+
+@dataclass(frozen=True)
+class Side:
+    """The treated places, or the donors."""
+
+    ids: Sequence[str]
+    names: Sequence[str]
+    group: Indices
+    """The cluster of each, numbered from 0. With no `cluster`, each place is its own."""
+
+    @classmethod
+    def of(cls, panel: Panel, chosen: Mask) -> Self:
+        ids = panel.began.index[chosen]
+        group = pd.factorize(ids if panel.cluster is None else panel.cluster[chosen])[0]
+        return cls([*map(str, ids)], panel.names[chosen].tolist(), group)
+
+    @property
+    def groups(self) -> int:
+        return int(self.group.max()) + 1
 
 
 @dataclass(frozen=True)
@@ -41,13 +74,20 @@ class Design:
     treated: Floats
     """A row for each place, and a column for each period, as in `donors`."""
     donors: Floats
-    treated_ids: Sequence[str]
-    donor_ids: Sequence[str]
+    treated_side: Side
+    donor_side: Side
     cohorts: Sequence[Cohort]
     weight: Floats
     """Of each treated place."""
     units: Floats | None = None
     """What a rise of one in the outcome comes to, in each treated place and period."""
+    is_log: bool = False
+    """Whether the outcomes are the logs of the panel's."""
+    shared_dates: SharedDates | None = None
+
+    @property
+    def is_clustered(self) -> bool:
+        return any(side.groups < len(side.ids) for side in (self.treated_side, self.donor_side))
 
     @property
     def n_obs(self) -> int:
@@ -58,10 +98,16 @@ class Design:
         """Periods since the start, by cohort and period."""
         return np.array([np.arange(len(self.periods)) - each.start for each in self.cohorts])
 
-    @property
+    @cached_property
+    def before(self) -> Mask:
+        """By cohort and period, the cells that the twins are fitted to."""
+        return np.array([np.arange(len(self.periods)) < each.earlier for each in self.cohorts])
+
+    @cached_property
     def after(self) -> Mask:
-        followed = np.arange(len(self.periods)) < np.array([[each.stop] for each in self.cohorts])
-        return np.asarray(followed & (self.steps >= 0))
+        """Those that count in the estimate."""
+        period = np.arange(len(self.periods))
+        return np.array([(each.onset <= period) & (period < each.stop) for each in self.cohorts])
 
     def mean(self, values: Floats, cells: Mask) -> Floats:
         """Over some cells of the last two axes, cohort and period, by the cohorts' weights."""
@@ -70,12 +116,14 @@ class Design:
         return np.asarray(values[..., cells] @ weights / weights.sum())
 
     def pretending(self, drawn: Indices) -> Self:
-        """With these donors in the treated places' stead, and the treated places gone."""
-        return replace(self.without_donors(drawn), treated=self.donors[drawn])
+        """With these donors in the treated places' stead, and the rest of their clusters gone."""
+        group = self.donor_side.group
+        rest = self.without_donors(np.isin(group, group[drawn]))
+        return replace(rest, treated=self.donors[drawn])
 
-    def without_donors(self, gone: Indices | int) -> Self:
-        """For fitting alone, so the donors lose their ids."""
-        return replace(self, donors=np.delete(self.donors, gone, axis=0), donor_ids=())
+    def without_donors(self, gone: Mask | int) -> Self:
+        """For fitting alone, since `donor_side` no longer matches the donors."""
+        return replace(self, donors=np.delete(self.donors, gone, axis=0))
 
     def without_treated(self, gone: int) -> Self:
         rest = (replace(each, members=each.members[each.members != gone]) for each in self.cohorts)
@@ -86,11 +134,14 @@ class Design:
 
 
 def design(
-    panel: Panel, date: datetime.date | Period | None = None, per: float | None = None
+    panel: Panel,
+    date: datetime.date | Period | None = None,
+    per: float | None = None,
+    skip: Skip = NO_SKIP,
 ) -> tuple[Design, Findings]:
     """The design, and what it leaves out. The panel's flags may hold `treated` and `donors`."""
     date = _as_day(date)
-    panel = _usable(_chosen(panel, date))
+    panel = _usable(_chosen(panel, date), skip)
     start, periods = panel.start, len(panel.labels)
     treated = start < periods
     if (donors := np.count_nonzero(~treated)) < FEWEST_DONORS:
@@ -108,13 +159,16 @@ def design(
         panel.labels,
         outcome.to_numpy()[treated],
         outcome.to_numpy()[~treated],
-        [str(place) for place in outcome.index[treated]],
-        [str(place) for place in outcome.index[~treated]],
-        [Cohort(np.flatnonzero(start == at), int(at), periods) for at in np.unique(start)],
+        Side.of(panel, treated),
+        Side.of(panel, ~treated),
+        [Cohort(np.flatnonzero(start == at), int(at), periods, skip) for at in np.unique(start)],
         weight,
         _population(panel, treated) / per if per else None,
+        panel.is_log,
+        shared := shared_dates(panel),
     )
-    return found, panel.left_out + _late_in_its_period(panel, date)
+    warned = Findings(notes=[shared.note] if shared else [])
+    return found, panel.left_out + warned + _late_in_its_period(panel, date)
 
 
 def _as_day(date: datetime.date | Period | None) -> datetime.date | Period | None:
@@ -156,23 +210,30 @@ def _chosen(panel: Panel, date: datetime.date | Period | None) -> Panel:
     return chosen.without((has_begun & ~treated)[chosen.began.index], "a policy of their own")
 
 
-def _usable(panel: Panel) -> Panel:
-    labels, early = panel.labels, panel.start < FEWEST_EARLIER_PERIODS
-    if not (treated := (panel.start < len(labels)) & ~early).any():
+def _usable(panel: Panel, skip: Skip) -> Panel:
+    labels, start = panel.labels, panel.start
+    early = (start < len(labels)) & (start - skip.before < FEWEST_EARLIER_PERIODS)
+    late = (start < len(labels)) & (start + skip.after >= len(labels))
+    if not (treated := (start < len(labels)) & ~early).any():
         raise IdentificationError(
             f"a twin needs {FEWEST_EARLIER_PERIODS} periods before the policy, and there are "
-            f"{panel.start[early].max()}: the data start in {labels[0]}. Add earlier data, widen "
-            "`window`, or check the date."
+            f"{max(start[early].max() - skip.before, 0)}{' outside `skip`' * bool(skip.before)}: "
+            f"the data start in {labels[0]}. Add earlier data, widen `window`, or check the date."
+        )
+    if not (treated := treated & ~late).any():
+        raise InputError(
+            "`skip` leaves no period after the policy. Skip fewer periods, or widen `window`."
         )
     if (gaps := panel.outcome[treated].isna()).any(axis=1).all():
         lacking = [label for label, gap in zip(labels, gaps.iloc[0], strict=True) if gap]
         raise IdentificationError(
-            f"every treated place has gaps: '{gaps.index[0]}' has no outcome in "
+            f"every treated place has gaps: '{panel.names[gaps.index[0]]}' has no outcome in "
             f"{listing(lacking)}. Fill them (a period in which nothing was built needs a row with "
             "0), or narrow `window`."
         )
     reason = f"having under {FEWEST_EARLIER_PERIODS} periods before their policy"
-    return panel.without(early, reason).balanced()
+    panel = panel.without(early, reason)
+    return panel.without(late[~early], "having no treated period outside `skip`").balanced()
 
 
 def _population(panel: Panel, treated: Mask) -> Floats:

@@ -11,6 +11,8 @@ from estimators.synthetic.twins import Estimator, Twin
 from estimators.verdicts.evidence import VerdictSettings
 from storage.common.arrays import Floats, Indices
 
+_RECENT = 3
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -33,19 +35,36 @@ class Fit:
     @property
     def misfit(self) -> float:
         """The standard deviation of the gap before the policy."""
-        earlier = self.design.steps < 0
-        level = self.gaps.mean(axis=1, where=earlier, keepdims=True)
-        return float(np.sqrt(self.design.mean((self.gaps - level) ** 2, earlier)))
+        return float(np.sqrt(self.design.mean(self._centred_gaps**2, self.design.before)))
+
+    @property
+    def against_equal_periods(self) -> float:
+        """The effect if every earlier period had the same weight in the baseline."""
+        return float(self.design.mean(self._centred_gaps, self.design.after))
+
+    @property
+    def recent_level(self) -> float:
+        """The treated places' mean outcome in the last few periods that the twin is fitted to."""
+        levels = [
+            twin.observed[: cohort.earlier][-_RECENT:].mean()
+            for cohort, twin in zip(self.design.cohorts, self.twins, strict=True)
+        ]
+        by_cell = np.broadcast_to(np.array(levels)[:, None], self.gaps.shape)
+        return float(self.design.mean(by_cell, self.design.after))
+
+    @property
+    def _centred_gaps(self) -> Floats:
+        return np.asarray(self.gaps - self.gaps.mean(1, where=self.design.before, keepdims=True))
 
     @property
     def place_effects(self) -> Floats:
         """By treated place and period: its cohort's gap, and its own move against the cohort."""
         effects = np.zeros_like(self.design.treated)
         for cohort, twin in zip(self.design.cohorts, self.twins, strict=True):
-            start, own = cohort.start, self.design.treated[cohort.members] - twin.observed
+            own = self.design.treated[cohort.members] - twin.observed
             weights = twin.period_weights if twin.period_weights.any() else None
-            own -= np.average(own[:, :start], axis=1, weights=weights, keepdims=True)
-            effects[cohort.members, start:] = (twin.gap + own)[:, start:]
+            own -= np.average(own[:, : cohort.earlier], axis=1, weights=weights, keepdims=True)
+            effects[cohort.members, cohort.onset :] = (twin.gap + own)[:, cohort.onset :]
         return effects
 
     @property
@@ -60,7 +79,9 @@ def fit(design: Design, estimator: Estimator) -> Fit:
         weight = design.weight[cohort.members] / design.weight[cohort.members].sum()
         observed = weight @ design.treated[cohort.members, : cohort.stop]
         donors = design.donors[:, : cohort.stop]
-        twins.append(estimator(observed, donors, cohort.start, 1 / (weight @ weight)))
+        earlier, later = donors[:, : cohort.earlier], donors[:, cohort.onset :]
+        weights = estimator(observed[: cohort.earlier], earlier, later, 1 / (weight @ weight))
+        twins.append(Twin.of(observed, donors, *weights))
     return Fit(design, twins)
 
 
@@ -74,28 +95,54 @@ class Placebos:
     effects: Floats
     misfits: Floats
     extra_units: Floats
+    recent_levels: Floats
 
 
 def placebos(design: Design, estimator: Estimator, settings: VerdictSettings) -> Placebos:
     """Every donor in turn; or seeded draws, if there are too many or several places are treated."""
     drawn = _draws(design, settings)
-    gaps, figures = np.empty((len(drawn), *design.steps.shape)), np.empty((len(drawn), 3))
+    gaps, figures = np.empty((len(drawn), *design.steps.shape)), np.empty((len(drawn), 4))
     for at, places in enumerate(drawn):
         found = fit(design.pretending(places), estimator)
-        gaps[at], figures[at] = found.gaps, (found.effect, found.misfit, found.extra_units)
+        gaps[at] = found.gaps
+        figures[at] = found.effect, found.misfit, found.extra_units, found.recent_level
     return Placebos(drawn, gaps, *figures.T)
 
 
 def donors_needed(design: Design, settings: VerdictSettings) -> int:
-    """For a rank among them to be rarer than the test's size, and each placebo to have a twin."""
-    return max(int(round(1 / settings.size, 9)), len(design.treated) + FEWEST_DONORS)
+    """For a rank among them to be rarer than the test's size, and each placebo to have a twin.
+
+    With a `cluster`, it counts clusters.
+    """
+    return max(int(round(1 / settings.size, 9)), design.treated_side.groups + FEWEST_DONORS)
+
+
+def highest_level(design: Design) -> float | None:
+    """The highest `level`, in whole percent, that the donors allow. None if they allow no test."""
+    donors = design.donor_side.groups
+    level = (99 - 100 // (donors + 1)) / 100
+    return level if donors >= design.treated_side.groups + FEWEST_DONORS else None
 
 
 def _draws(design: Design, settings: VerdictSettings) -> Indices:
-    donors, treated = len(design.donors), len(design.treated)
+    """For each placebo, the donor that stands in for each treated place.
+
+    One cluster of donors stands in for each treated cluster. It gives as many places as that has,
+    since a mean over more would be calmer than the real one, and repeats some if it has too few.
+    """
+    ours, theirs = design.treated_side, design.donor_side
     rng = np.random.default_rng(settings.seed)
-    if donors < treated + FEWEST_DONORS:
-        return np.empty((0, treated), np.intp)
-    if treated == 1:
-        return np.sort(rng.permutation(donors)[: settings.placebos])[:, None]
-    return np.array([rng.choice(donors, treated, replace=False) for _ in range(settings.placebos)])
+    if theirs.groups < ours.groups + FEWEST_DONORS:
+        return np.empty((0, len(design.treated)), np.intp)
+    if ours.groups == 1:
+        groups = np.sort(rng.permutation(theirs.groups)[: settings.placebos])[:, None]
+    else:
+        draws = range(settings.placebos)
+        groups = np.array([rng.choice(theirs.groups, ours.groups, replace=False) for _ in draws])
+    drawn = groups[:, ours.group]
+    if design.is_clustered:
+        for row, chosen in zip(drawn, groups, strict=True):
+            for own, other in enumerate(chosen):
+                members = rng.permutation(np.flatnonzero(theirs.group == other))
+                row[ours.group == own] = np.resize(members, np.count_nonzero(ours.group == own))
+    return drawn

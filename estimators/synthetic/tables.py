@@ -14,6 +14,7 @@ WEIGHTS = Table(
         _COHORT,
         Column("donor", "VARCHAR", "Its id in the panel. One with no weight has no row."),
         Column("weight", "DOUBLE", "Its share of the twin."),
+        Column("name", "VARCHAR", "Its name in the panel, or else its id."),
     ),
 )
 PATHS = Table(
@@ -28,6 +29,18 @@ PATHS = Table(
         Column("observed", "DOUBLE", "The mean outcome of the cohort's places."),
         Column("synthetic", "DOUBLE", "The twin's, shifted to the cohort's earlier level."),
         Column("period_weight", "DOUBLE", "An earlier period's share in setting that level."),
+        Column(
+            "backdated",
+            "DOUBLE",
+            "Under the spec main, the twin that is fitted as if the policy had begun earlier. It "
+            "ends where the real policy begins.",
+        ),
+        Column(
+            "backdated_gap",
+            "DOUBLE",
+            "The gap to the backdated twin, in the periods after its pretended start. It is in the "
+            "unit of the effect.",
+        ),
     ),
 )
 PLACEBO_GAPS = Table(
@@ -38,6 +51,6 @@ PLACEBO_GAPS = Table(
         Column("placebo", "INTEGER", "Its number."),
         Column("places", "VARCHAR", "The donors that stood in for the treated places."),
         _STEP,
-        Column("gap", "DOUBLE", "Their outcome less their twin's."),
+        Column("gap", "DOUBLE", "Their gap to their twin, in the unit of the effect."),
     ),
 )

@@ -6,6 +6,7 @@ on the earlier periods, lambda.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -21,41 +22,41 @@ class Twin:
     observed: Floats
     synthetic: Floats
 
+    @classmethod
+    def of(cls, observed: Floats, donors: Floats, omega: Floats, lambda_: Floats) -> Self:
+        path = omega @ donors
+        return cls(omega, lambda_, observed, path + lambda_ @ (observed - path)[: len(lambda_)])
+
     @property
     def gap(self) -> Floats:
         return self.observed - self.synthetic
 
 
-Estimator = Callable[[Floats, Floats, int, float], Twin]
-"""From the cohort's mean path, a row for each donor, the first treated period and the number of
-treated places."""
+Weights = tuple[Floats, Floats]
+"""Omega and lambda."""
+Estimator = Callable[[Floats, Floats, Floats, float], Weights]
+"""From the cohort's earlier path, the donors' earlier and later paths, and the number of treated
+places."""
 
 
-def synthetic_did(observed: Floats, donors: Floats, start: int, places: float) -> Twin:
-    earlier, later = donors[:, :start], donors[:, start:]
+def synthetic_did(observed: Floats, earlier: Floats, later: Floats, places: float) -> Weights:
     noise = np.diff(earlier).var(ddof=1)
-    ridge = np.sqrt(places * later.shape[1]) * noise * start
-    omega = shares(_centred(earlier.T), _centred(observed[:start]), ridge)
-    lambda_ = shares(_centred(earlier), _centred(later.mean(axis=1)), 0)
-    return _twin(observed, donors, omega, lambda_)
+    ridge = np.sqrt(places * later.shape[1]) * noise * len(observed)
+    omega = shares(_centred(earlier.T), _centred(observed), ridge)
+    return omega, shares(_centred(earlier), _centred(later.mean(axis=1)), 0)
 
 
-def synthetic(observed: Floats, donors: Floats, start: int, places: float) -> Twin:
-    omega = shares(donors[:, :start].T, observed[:start], 0)
-    return _twin(observed, donors, omega, np.zeros(start))
+def synthetic(observed: Floats, earlier: Floats, later: Floats, places: float) -> Weights:
+    return shares(earlier.T, observed, 0), np.zeros(len(observed))
 
 
-def did(observed: Floats, donors: Floats, start: int, places: float) -> Twin:
-    return _twin(observed, donors, np.full(len(donors), 1 / len(donors)), np.full(start, 1 / start))
+def did(observed: Floats, earlier: Floats, later: Floats, places: float) -> Weights:
+    donors, periods = earlier.shape
+    return np.full(donors, 1 / donors), np.full(periods, 1 / periods)
 
 
 ESTIMATORS: dict[str, Estimator] = {"main": synthetic_did, "synthetic": synthetic, "did": did}
 """By spec."""
-
-
-def _twin(observed: Floats, donors: Floats, omega: Floats, lambda_: Floats) -> Twin:
-    path = omega @ donors
-    return Twin(omega, lambda_, observed, path + lambda_ @ (observed - path)[: len(lambda_)])
 
 
 def _centred(values: Floats) -> Floats:

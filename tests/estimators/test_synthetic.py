@@ -83,7 +83,23 @@ def test_a_planted_effect_is_found_and_better_than_by_the_plain_average(found):
     assert found.verdict.p_value == 1 / 25
     assert all(each.passed for each in found.verdict.checks)
     assert "in t00 rose by" in found.verdict.sentence
-    assert "2013 to 2016 with 2001 to 2012" in found.verdict.sentence
+    assert (found.direction, found.conclusion.reason) == ("rose", None)
+
+
+def test_the_sentence_names_the_periods_that_make_the_baseline(found):
+    weights = found.paths.query("spec == 'main'").set_index("period").period_weight
+    heavy = weights[["2010", "2012"]].sum()
+    assert f"baseline of which {heavy:.0%} is 2010 and 2012" in found.verdict.sentence
+
+
+def test_a_change_that_rests_on_a_late_peak_is_given_against_all_periods_too():
+    rows = towns(effect=0)
+    peaked = synthetic_control(changed(rows, "t00", 3 * (rows.date > 2009) - (rows.date > 2012)))
+    plain = overall(peaked, "effect_equal_periods").estimate.item()
+    assert peaked.verdict.estimate < 0 < plain
+    assert f"2001 to 2012 weighted equally, the change would be +{plain:.2f}" in (
+        peaked.verdict.sentence
+    )
 
 
 def test_the_stored_weights_give_the_estimate_back(found):
@@ -141,6 +157,67 @@ def test_a_gap_that_was_already_opening_is_no_effect():
     found = synthetic_control(changed(rows, "t00", 0.8 * (rows.date - 2008).clip(lower=0)))
     assert (found.verdict.verdict, found.verdict.p_value) == ("unclear", 1 / 25)
     assert check(found, "Backdated start").passed is False
+    assert found.verdict.reason == "earlier_trend"
+    assert "skip" in found.verdict.next_step
+    path = found.paths.dropna(subset="backdated_gap")
+    assert path.period.tolist() == ["2009", "2010", "2011", "2012"]
+    gap = (path.observed - path.backdated).mean()
+    assert [path.backdated_gap.mean(), check(found, "Backdated start").value] == pytest.approx(
+        [gap, gap]
+    )
+
+
+def test_skip_leaves_out_an_early_start_and_a_slow_one():
+    rows = towns(effect=0)
+    rows = changed(rows, "t00", 2 * (rows.date >= 2011) + (rows.date >= 2014))
+    found = synthetic_control(
+        rows.assign(population=1000), per=1000, skip={"before": 2, "after": 1}
+    )
+    assert found.verdict.estimate == pytest.approx(3, abs=0.4)
+    assert found.verdict.parts.amount == pytest.approx(3 * found.verdict.estimate)
+    assert "comparing 2014 to 2016" in found.verdict.sentence
+
+
+def test_a_fall_that_every_high_place_shows_is_put_down_to_its_level():
+    rows = towns(effect=0, count=41)
+    rows = changed(rows, "t00", 4)
+    excess = rows[rows.date < 2013].groupby("id").outcome.mean()[rows.id].to_numpy() - 7
+    rows["outcome"] -= 0.6 * excess * (rows.date >= 2013)
+    found = synthetic_control(rows).verdict
+    assert found.p_value < 0.05
+    assert (found.verdict, found.reason) == ("unclear", "chosen_land")
+
+
+def test_no_large_effect_is_said_only_if_the_interval_rules_one_out():
+    rows = towns(effect=0)
+    assert synthetic_control(rows).verdict.reason == "no_large_effect"
+    assert synthetic_control(rows, large=0.02).verdict.reason == "too_little_data"
+
+
+def test_the_log_scale_gives_proportions_and_counts_and_places_go_by_name():
+    rows = towns(effect=0).assign(population=2000, name=lambda rows: "Town " + rows.id)
+    gained = 0.5 * rows.outcome * (rows.date >= 2013)
+    found = synthetic_control(changed(rows, "t00", gained), scale="log", per=1000)
+    assert found.verdict.estimate == pytest.approx(0.5, abs=0.08)
+    assert overall(found).estimate["main"] == pytest.approx(found.verdict.estimate)
+    extra = overall(found, "extra_units").estimate["main"]
+    assert extra == pytest.approx(2 * gained[rows.id == "t00"].sum(), rel=0.15)
+    assert found.verdict.parts.amount == pytest.approx(extra)
+    assert found.paths.observed.iloc[0] == pytest.approx(rows.outcome[0])
+    assert "in Town t00 rose by" in found.verdict.answer
+
+
+def test_placebos_move_whole_states_and_without_that_there_is_a_warning():
+    rows = towns(began=[2013] * 5, effect=0, count=125)
+    state = rows.id.str[1:].astype(int) // 5
+    shocks = np.append(1.0, np.linspace(-1.3, 1.3, 24))[state] * (rows.date >= 2013)
+    rows = rows.assign(state=state.map("s{}".format), outcome=rows.outcome + shocks)
+    alone, whole = (synthetic_control(rows, placebos=39, cluster=by) for by in (None, "state"))
+    assert alone.verdict.p_value < 0.05 < whole.verdict.p_value
+    assert 'cluster = "state"' in alone.notes[0]
+    assert not whole.notes
+    states = {frozenset(int(t[1:]) // 5 for t in p.split(", ")) for p in whole.placebos.places}
+    assert states == {frozenset([state]) for state in range(1, 25)}
 
 
 def test_a_place_that_is_hard_to_fit_must_stand_out_against_its_own_misfit():
@@ -180,7 +257,8 @@ def test_too_few_donors_give_an_estimate_and_no_test():
     assert "needs 20" in check(found, "Enough data").message
     assert found.estimates.estimate.notna().all()
     assert found.estimates[["ci_low", "p_value"]].isna().all(axis=None)
-    assert synthetic_control(towns(count=20), level=0.9).verdict.verdict == "rose"
+    assert "`level = 0.94`" in found.verdict.next_step
+    assert synthetic_control(towns(count=20), level=0.94).verdict.verdict == "rose"
     assert synthetic_control(towns(count=3)).placebos.empty
 
 
