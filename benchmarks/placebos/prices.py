@@ -52,20 +52,22 @@ def finds_no_large_effect(evidence: Evidence) -> bool:
     )
 
 
-def trial(city: City, pick: str, seed: int, number: int, has_many_dates: bool) -> dict[str, bool]:
-    with one_blas_thread():
-        evidence = fake_evidence(city, pick, seed, number, has_many_dates)
-        return {
-            "claims": evidence.direction != "unclear",
+def trial(city: City, pick: str, number: int, given: argparse.Namespace) -> dict[str, float]:
+    evidence = fake_evidence(city, pick, given.seed, number, given.many_dates)
+    found = {"claims": evidence.direction != "unclear"}
+    if number < given.planted:
+        found |= {
             "rises found": planted(evidence, EFFECT).direction == "rose",
             "large rise denied": finds_no_large_effect(planted(evidence, LARGE)),
             "large fall denied": finds_no_large_effect(planted(evidence, 1 / (1 + LARGE) - 1)),
         }
+    return {name: float(happened) for name, happened in found.items()}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--planted", type=int, default=200, help="draws that also plant effects")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--many-dates", action="store_true")
@@ -75,12 +77,9 @@ def main() -> int:
     for name in given.city or CITIES:
         city = CITIES[name]()
         for pick in given.pick or PICKS:
-            runs = (
-                delayed(trial)(city, pick, given.seed, number, given.many_dates)
-                for number in range(given.draws)
-            )
+            runs = (delayed(trial)(city, pick, number, given) for number in range(given.draws))
             rates = pd.DataFrame(Parallel(given.jobs)(runs)).mean()
-            missed = [key for key, most in MOST.items() if rates[key] > most]
+            missed = [key for key, most in MOST.items() if rates.get(key, 0) > most]
             is_missed |= bool(missed)
             shown = (f"{k} {rate:.1%}{' (missed)' * (k in missed)}" for k, rate in rates.items())
             print(f"{name}, {pick}: {', '.join(shown)}", flush=True)
@@ -88,4 +87,5 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with one_blas_thread():
+        sys.exit(main())

@@ -57,7 +57,7 @@ def words_for(
 
 
 def verdict(evidence: SyntheticEvidence, words: Words) -> Verdict:
-    design, figures, large = evidence.design, evidence.change.figures, _large(evidence)
+    design, figures, large = evidence.design, evidence.change.figures, large_effect(evidence)
     obstacle, shared = evidence.obstacle(large), design.shared_dates
     other_baseline = _other_baseline(evidence, words)
     is_claim = evidence.direction != "unclear"
@@ -115,7 +115,7 @@ def amount(evidence: SyntheticEvidence) -> Amount | None:
     return _Total(base, where="in all", offset=extra.estimate - base * change.estimate)
 
 
-def _large(evidence: SyntheticEvidence) -> float:
+def large_effect(evidence: SyntheticEvidence) -> float:
     """On the estimate's scale. An outcome of either sign has no level to take a share of."""
     design, share = evidence.design, evidence.settings.large
     if design.is_log:
@@ -179,5 +179,9 @@ def _other_baseline(evidence: SyntheticEvidence, words: Words) -> str:
 
 
 def _counted(evidence: SyntheticEvidence) -> str:
-    count = len(evidence.design.treated)
-    return f"{count:,} treated place{'s' * (count != 1)} and {checks.donors(evidence)}"
+    design = evidence.design
+    places, periods = len(design.treated), np.count_nonzero(design.after.any(axis=0))
+    return (
+        f"{periods:,} period{'s' * int(periods != 1)} under the policy in {places:,} "
+        f"place{'s' * (places != 1)}"
+    )

@@ -27,7 +27,9 @@ def section(stored: Stored) -> Section:
         stored.table(name).query("spec == 'main'")
         for name in ("synthetic_paths", "synthetic_weights")
     )
-    cohorts, words = sorted(paths.cohort.unique()), panels.words(stored, _ESTIMATORS)
+    cohorts = sorted(paths.cohort.unique())
+    words = panels.words(stored, _ESTIMATORS, _is_proportional(stored))
+    weights = weights.assign(donor=weights.get("name", weights.donor).fillna(weights.donor))
     first, *later = (
         _twin(paths[paths.cohort == cohort], panels.outcome_label(stored), cohorts)
         for cohort in cohorts[:_MOST_COHORTS]
@@ -45,12 +47,20 @@ def section(stored: Stored) -> Section:
         answer=verdicts.answer(stored),
         detail={
             "The twins of later cohorts": later,
-            "What the twin is made of": [_donors(weights), _weights(weights)],
+            "What the twin is made of": [
+                _donors(weights),
+                _weights(weights),
+                _baseline(paths[paths.cohort == cohorts[0]]),
+            ],
             "Other estimators": _tables(stored, words),
         },
         method=_method(stored, paths, weights),
         words=words,
     )
+
+
+def _is_proportional(stored: Stored) -> bool:
+    return stored.settings.get("scale") == "log"
 
 
 def _method(stored: Stored, paths: pd.DataFrame, weights: pd.DataFrame) -> str:
@@ -66,12 +76,14 @@ def _method(stored: Stored, paths: pd.DataFrame, weights: pd.DataFrame) -> str:
         f"and Wager 2021). The fit was repeated for {counted(placebos, 'placebo')}, with donors "
         "in the place of the treated. The p-value is the share of those whose change is as large, "
         f"and the {stored.level} interval holds the effects that this does not reject. A verdict "
-        "also needs most of the change to come after the start, and to stand out from a poor fit."
+        "also needs most of the change to come after the start, to stand out from a poor fit, and "
+        "to hold against placebos that began at a similar level."
     )
 
 
 def _tables(stored: Stored, words: Words) -> Iterator[Block]:
     rows = stored.estimates[stored.estimates.spec.isin(list(_ESTIMATORS))]
+    rows = rows[rows.term.isin(["effect", "extra_units"])]
     yield estimates_table(
         rows[rows.period.isna() & rows.step.isna()],
         {"spec": "Estimator", "term": "Measure"},
@@ -90,17 +102,37 @@ def _twin(path: pd.DataFrame, outcome: str, cohorts: list[str]) -> Figure:
     figure, axes = charts.chart("Period", outcome)
     axes.plot(path.step, path.observed, color=charts.TREATED, linewidth=2, label="Treated")
     axes.plot(path.step, path.synthetic, "--", color=charts.BLUE, label="Synthetic twin")
+    caption = (
+        f"What was treated from {path.cohort.iloc[0]}, and its twin: a weighted average of the "
+        "donors, shifted to the same level in the baseline periods."
+    )
+    if "backdated" in path and len(early := path.dropna(subset="backdated_gap")):
+        axes.plot(path.step, path.backdated, ":", color=charts.PURPLE, label="Backdated twin")
+        axes.vlines(early.step, early.backdated, early.observed, color=charts.PURPLE, linewidth=1)
+        caption += (
+            f" The backdated twin pretends that the policy began in {early.period.iloc[0]}. The "
+            "upright lines are the gap that had opened against it before the real start."
+        )
     charts.mark_start(axes, 0)
     charts.label_periods(axes, path)
     charts.legend(figure, 3)
-    caption = (
-        f"What was treated from {path.cohort.iloc[0]}, and its twin: a weighted average of the "
-        "donors, shifted to the same level before the policy."
-    )
     if len(cohorts) > _MOST_COHORTS:
         caption += f" Of {len(cohorts)} cohorts, the first {_MOST_COHORTS} are drawn."
     name = f"twin-{path.cohort.iloc[0]}" if len(cohorts) > 1 else "twin"
     return Figure.of(figure, caption, name=name)
+
+
+def _baseline(path: pd.DataFrame) -> Figure:
+    earlier = path.dropna(subset="period_weight").sort_values("step")
+    figure, axes = charts.chart("Period", "Share of the baseline", height=2.4)
+    axes.bar(earlier.step, earlier.period_weight, color=charts.BLUE)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    charts.label_periods(axes, earlier)
+    caption = (
+        f"The periods before {path.cohort.iloc[0]} from which the change is measured. Most weight "
+        "goes to those that best foretell the donors' later outcomes."
+    )
+    return Figure.of(figure, caption, name="baseline")
 
 
 def _among_placebos(stored: Stored) -> Figure:
@@ -123,6 +155,8 @@ def _among_placebos(stored: Stored) -> Figure:
         if placebos.gap.abs().max() > reach > 0:
             axes.set_ylim(-reach, reach)
             caption += " The wildest run off the chart."
+    if _is_proportional(stored):
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
     charts.zero_line(axes)
     axes.plot(gap.step, gap.estimate, color=charts.TREATED, linewidth=2.2, label="Treated")
     charts.mark_start(axes, 0)

@@ -64,7 +64,10 @@ def test_auckland_matches_synthdid(tmp_path):
     extra = rows.estimate["extra_units"][["main", "synthetic"]]
     assert extra.tolist() == pytest.approx([35_300, 46_200], abs=50)
     assert auckland.value("SELECT p_value FROM verdicts") == 3 / 62
-    assert auckland.rows('SELECT "check" FROM checks WHERE NOT passed') == [("Backdated start",)]
+    assert auckland.value("SELECT reason FROM verdicts") == "earlier_trend"
+    assert auckland.value("SELECT avg(backdated_gap) FROM synthetic_paths") == pytest.approx(
+        rows.estimate["backdated_effect", "main"]
+    )
 
 
 @pytest.mark.realdata
@@ -74,9 +77,10 @@ def test_minneapolis_is_studied_on_the_survey_s_files_as_published(tmp_path):
     study.edit("study.toml", 'member = "*"', 'member = "co[12][09][129][049]*"')
     study.refresh(only=["county"])
     hennepin = study.rows(
-        "SELECT round(exp(outcome)) FROM source.counties WHERE id = 'Hennepin County 27053' "
+        "SELECT outcome FROM source.counties WHERE id = 'Hennepin County 27053' "
         "AND year(date) IN (1990, 2019) ORDER BY date"
     )
     assert [dwellings for (dwellings,) in hennepin] == [4290, 9195]
     assert study.value("SELECT verdict FROM verdicts") == "unclear"
+    assert "cluster" not in study.notes()
     assert study.rows("FROM synthetic_weights WHERE regexp_matches(donor, ' (06|27|41)')") == []
