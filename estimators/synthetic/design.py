@@ -146,8 +146,9 @@ def design(
     treated = start < periods
     if (donors := np.count_nonzero(~treated)) < FEWEST_DONORS:
         raise IdentificationError(
-            f"too few donors: {donors} untreated place(s) have every period of the window, and a "
-            f"twin needs {FEWEST_DONORS}. Add places, widen `donors`, or narrow `window`."
+            f"too few donors: {donors} untreated place{' has' if donors else 's have'} every "
+            f"period of the window, and a twin needs {FEWEST_DONORS}. "
+            "Add places, widen `donors`, or narrow `window`."
         )
     outcome, start = panel.outcome, start[treated]
     weight = np.ones(len(start))
@@ -243,8 +244,8 @@ def _population(panel: Panel, treated: Mask) -> Floats:
     population = panel.population[treated].where(later, 0)
     if len(lacking := population.index[population.isna().any(axis=1)]):
         raise InputError(
-            f"`per` needs a `population` in every treated period, and {listing(lacking)} lack(s) "
-            "one. Fill it in, or remove `per`."
+            f"`per` needs a `population` in every treated period, and {listing(lacking)} "
+            f"lack{'s' * (len(lacking) == 1)} one. Fill it in, or remove `per`."
         )
     return np.asarray(population)
 

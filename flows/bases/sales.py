@@ -21,12 +21,21 @@ NominalRatio = Annotated[float, Field(ge=0, le=0.5)]
 
 class SalesAnalysis(Analysis):
     sales: str = "sales"
+    """The source of sales."""
     areas: str = "areas"
+    """The source of areas, such as census tracts, which get effects and cluster the errors."""
     controls: OneOrMore = ()
+    """Columns that describe the homes, so that a change in what is sold is not taken for a change
+    in price. The key may also be written `covariates`."""
     outcome: Outcome = "price_per_area"
+    """The measure of price that is explained, and so the unit of the effects."""
     trim: float = Field(0.01, ge=0, lt=0.5)
+    """The share of sales to drop from each tail of price and of floor area."""
     nominal_ratio: NominalRatio = NOMINAL_RATIO
+    """A sale for at most this share of its year's typical price is taken for a gift or a transfer, and
+    left out."""
     window: Window | None = None
+    """The first and last period whose sales are used."""
 
     @property
     def screen(self) -> Screen:
@@ -66,16 +75,28 @@ class EffectOnSales(SalesAnalysis):
     """An analysis that compares treated and control sales around a date."""
 
     date: datetime.date | None = None
+    """The first treated day. By default it is the policy's."""
     frequency: Frequency = "year"
+    """The length of a period."""
     reference: Period | None = None
+    """The period from which effects are measured. By default it is the last one before the policy
+    was announced, or else before it began."""
     sensitivity: bool = False
+    """Whether to add intervals that allow for earlier trends to each event study."""
 
     errors: ErrorKind = "cluster"
+    """How standard errors are found: clustered by area, by Conley's method, or by the wild cluster
+    bootstrap."""
     level: Level = 0.95
+    """The confidence level of intervals and tests."""
     conley_m: float = Field(1000.0, gt=0)
+    """The distance up to which Conley errors let sales be correlated, in metres."""
     conley_kernel: Kernel = "bartlett"
+    """How that correlation may fall with distance."""
     draws: int = Field(999, ge=99, le=99_999)
+    """The number of draws for the wild cluster bootstrap."""
     seed: int = Field(0, ge=0)
+    """The seed of every random draw, so that a refresh repeats exactly."""
 
     @property
     def calendar(self) -> Calendar:

@@ -38,8 +38,11 @@ class Data:
 
 class Anticipation(EffectOnSales):
     policy: str
+    """The policy that gives the two sides. It must have one date."""
     announced: datetime.date | None = None
+    """The day on which the policy became known."""
     outcome: Literal["log_price", "log_price_per_area"] = "log_price"
+    """How land prices are measured. 'log_price_per_area' leaves out vacant sites."""
 
     writes = (SENSITIVITY, SERIES, PLACEBO_TESTS)
     headline = Headline(("anticipation_test",), specs=".*", is_claim=True, stand_in="pretrend_test")

@@ -53,23 +53,42 @@ class Data:
 
 class BorderDid(EffectOnSales, JudgedOnLand):
     policy: str | None = None
+    """The policy that gives the sides and the date. With `features`, it gives only the date."""
     features: str | None = None
+    """A source of points, lines or polygons. Land within `buffer_m` of one is treated."""
     specs: OneOrMore | None = None
+    """The choices of control group to estimate. By default they are the set 'usual'."""
     lead: str | None = None
+    """The spec whose sales the verdict uses. By default it is 'border' if that is estimated, and
+    otherwise the first spec. For 'rd', the sales of 'border' are used."""
     traits: OneOrMore | None = None
+    """The columns in which the verdict's checks compare the sides' homes. By default they are the
+    controls, floor area, and text columns with up to 12 values."""
     currency: str | None = Field(None, min_length=1)
+    """A sign or a word for the answer's sums of money. By default it is the study's."""
     buffer_m: Metres = Field(500.0, gt=0)
+    """How far the buffer reaches on each side of the border, in metres."""
     rings_m: tuple[Metres, ...] = Field((500.0, 1000.0, 1500.0, 2000.0), max_length=50)
+    """The edges of the rings of control land, in metres. One more ring fills any gap between the
+    buffer and the first edge."""
     degree: int = Field(3, ge=1, le=5)
+    """The degree of the polynomial in each numeric control."""
     frequency: Frequency = "quarter"
+    """The length of the periods in the event studies, in 'area_period' and in `skip`."""
 
     gap_m: float = Field(0.0, ge=0, le=1000)
+    """The width of the widest street to bridge, where zones are drawn block by block."""
     sliver_m: float = Field(1.0, gt=0, le=1000)
+    """Land narrower than this many metres is taken for an error of drawing, and has no border."""
     water: str | None = None
+    """A source of polygons that are not land, so that a coast is not taken for a border."""
 
     spacing_m: float = Field(100.0, ge=1)
+    """How far apart the points of the heterogeneity index lie along the border, in metres."""
     index_radius_m: Metres = Field(500.0, gt=0)
+    """How near a sale must be to one of those points to count, in metres."""
     index_sales: Literal["before", "all"] = "before"
+    """Whether the index takes its prices from the sales before the policy, or from all."""
 
     writes = (EFFECT_BY_INDEX, PATHS, PLACEBOS, STEP_COVARIANCE, SENSITIVITY, SERIES, SUMMARY)
     headline = Headline(("effect",), specs="city|border", is_claim=True)
@@ -188,9 +207,9 @@ class BorderDid(EffectOnSales, JudgedOnLand):
     def _coarse_dates(self, months: int) -> Iterator[Note]:
         if months and self.date and (self.date.day > 1 or (self.date.month - 1) % months):
             yield Note(
-                f"The sales are dated only to {months} month(s), and the policy began part-way "
-                "through such a period, whose sales all count as before it. That understates the "
-                "effect."
+                f"The sales are dated only to {months} month{'s' * (months > 1)}, and the policy "
+                "began part-way through such a period, whose sales all count as before it. That "
+                "understates the effect."
             )
 
     def solve(self, data: Data) -> Findings:

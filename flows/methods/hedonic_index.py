@@ -42,11 +42,18 @@ class Data:
 
 class Hedonic(SalesAnalysis):
     outcome: Outcome = "log_price_per_area"
+    """The measure of price that the regression explains."""
     effects: Literal["area", "area_period"] = "area"
+    """'area' gives each area one level and the city one path. 'area_period' gives each area a price
+    in each period."""
     frequency: Frequency = "month"
+    """The length of a period."""
     degree: int = Field(3, ge=1, le=5)
+    """The degree of the polynomial in each numeric control."""
     coarser_areas: str | None = None
+    """A source of larger areas, whose price is used for an area with too few sales."""
     min_sales: int = Field(5, ge=1)
+    """The fewest sales with which an area keeps its own price, if there are `coarser_areas`."""
 
     writes = (PRICES, AREA_PRICES, AREA_PERIOD_PRICES)
     headline = Headline(("change_since_start", "price_index"))

@@ -96,6 +96,11 @@ def _method(stored: Stored) -> Iterator[str]:
             "2024)."
         )
     yield verdicts.method(stored)
+    if "similar_land" in stored.specs:
+        yield (
+            "The change was estimated again against control land that was weighted to have the "
+            "treated land's earlier prices, and a claim needs both estimates to agree."
+        )
     rings = sum(ring_of(spec) is not None for spec in stored.specs)
     yield (
         f"The choices of controls follow Alves, Burton and Fleitas (2024), with a buffer of "

@@ -253,7 +253,7 @@ def test_with_no_border_the_city_spec_still_runs(project):
     notes = project.notes()
     assert "would be 6.0 km with gaps of 30 m bridged" in notes
     assert "property id" not in notes
-    assert "dated only to 12 month(s)" in notes
+    assert "dated only to 12 months" in notes
     assert "The effect on prices" in project.report()
     project.refresh(SOURCES + block + 'gap_m = 25\nspecs = "border"')
     assert project.estimate("prices", "effect", "border").ci_high < 0
