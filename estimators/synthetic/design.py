@@ -166,7 +166,7 @@ def design(
         weight,
         _population(panel, treated) / per if per else None,
         panel.is_log,
-        shared := shared_dates(panel) if len(start) > 1 else None,
+        shared := shared_dates(panel),
     )
     warned = Findings(notes=[shared.note] if shared else [])
     return found, panel.left_out + warned + _late_in_its_period(panel, date)

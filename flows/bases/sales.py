@@ -32,8 +32,8 @@ class SalesAnalysis(Analysis):
     trim: float = Field(0.01, ge=0, lt=0.5)
     """The share of sales to drop from each tail of price and of floor area."""
     nominal_ratio: NominalRatio = NOMINAL_RATIO
-    """A sale for at most this share of its year's typical price is taken for a gift or a transfer, and
-    left out."""
+    """A sale for at most this share of its year's typical price is taken for a gift or a
+    transfer, and left out."""
     window: Window | None = None
     """The first and last period whose sales are used."""
 
