@@ -71,8 +71,10 @@ class Wide:
 def as_wide(seen: Profile) -> Wide | None:
     """The longest run of columns of numbers whose headers differ only in a period."""
     runs: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
-    for column in seen.columns:
-        if found := _IN_HEADER.fullmatch(column.name):
+    twins = {name for sheet in (seen.raw.sheets if seen.raw else ()) for name in sheet.renamed}
+    names = [column.name for column in seen.columns if column.name not in twins]
+    for name in names:
+        if found := _IN_HEADER.fullmatch(name):
             runs[found[1], found[3]].append(found[2])
     wides = []
     for (before, after), periods in runs.items():
@@ -80,7 +82,7 @@ def as_wide(seen: Profile) -> Wide | None:
         are_months = len({period[:4] for period in periods}) < len(periods)
         pattern = f"{before}{{{'year' if are_years and not are_months else 'date'}}}{after}"
         with suppress(InputError):  # two columns have one period
-            headers = period_headers(pattern, [column.name for column in seen.columns])
+            headers = period_headers(pattern, names)
             cells = [column for name in headers.values() if (column := seen.column(name))]
             if len(cells) >= _FEWEST_PERIODS and sum(map(_has_figures, cells)) > len(cells) / 2:
                 wides.append(Wide(pattern, list(headers), cells))

@@ -22,9 +22,12 @@ class Locate(Settings):
     """Another source in which each row's location is looked up."""
 
     source: str = Field(alias="in")
+    """The source that has the locations, such as tracts or a list of postcodes."""
     by: OneOrMore = Field(min_length=1)
+    """The column, or columns, of this source that say where a row is."""
     match: OneOrMore = ()
-    """The other source's columns. By default they have the same names, or else are its `id`."""
+    """The other source's columns that correspond to `by`. By default they have the same names, or
+    else are its `id`."""
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
@@ -35,18 +38,35 @@ class Locate(Settings):
 
 class Shaped(Settings):
     kind: str
+    """The kind of source, which sets its standard columns. By default it is the source's name."""
 
     wide: dict[str, str] | str | None = None
+    """The headers of a table that has a column for each period, with `{year}` or `{date}` in place
+    of the period, such as `"comp{year}"`. To fill several columns, give each its own pattern."""
     locate: Locate | None = None
+    """Looks up each row's location in another source, as in
+    `{ in = "postcodes", by = "postcode" }`."""
 
     around: OneOrMore = Field((), alias="from")
+    """In place of `path`, the permits or sales around which areas are drawn. It needs `grid_m` or
+    `by`."""
     grid_m: float | None = Field(None, ge=10, le=1e6)
+    """Draws the areas as squares with sides of this many metres."""
     by: str | None = None
+    """Draws an area for each value of this column, such as `town`."""
 
     sum_to: Literal["year", "quarter", "month"] | None = None
+    """Totals a panel's rows into periods of this length. Years and quarters follow
+    `fiscal_year_start`."""
     sum_over: OneOrMore = ()
+    """Totals a panel's rows over these columns, which tell apart the rows of one place and date.
+    Write `"rows"` if each row is one permit or sale."""
     missing_rows: Literal["unknown", "zero"] | None = None
+    """What a missing row means in a total. By default its value is unknown, and the total is left
+    out. Write `"zero"` if the publisher omits the rows in which nothing was built."""
     combine: dict[str, Rule] = Field(default_factory=dict)
+    """How each of these columns is combined in a total, as in `{ outcome = "mean" }` for prices.
+    The rules are `sum`, `mean`, `first`, `last`, `min` and `max`."""
 
     @property
     def wide_patterns(self) -> dict[str, str]:

@@ -62,6 +62,10 @@ def test_a_wide_table_may_have_several_measures(load):
 def test_no_period_of_a_wide_table_is_lost_or_doubled_unseen(load):
     load("id,2019,2020,2021 revised\na,1,2,3\n", kind="panel", wide="{year}")
     assert "'2021 revised' nearly" in load.warnings
+    rows = load.rows("id,2010,2011,2012,2010-12\na,1,2,3,6\n", kind="panel", wide="{year}")
+    assert [row[2] for row in rows] == [1, 2, 3] and "'2010-12' nearly" in load.warnings
+    rows = load.rows("id,2010,2010,2011,2011\na,1,R,2,(1)\n", kind="panel", wide="{year}")
+    assert [row[2:] for row in rows] == [(1,), (2,)]
     for headers, said in (("2019,2019", "more than one"), ("2019,2019R", "Both"), ("a,b", "No h")):
         with pytest.raises(InputError, match=said):
             load(f"id,{headers}\nx,1,2\n", kind="panel", wide="{year}")
@@ -196,6 +200,11 @@ def test_a_missing_row_may_mean_zero_but_a_partial_last_year_is_still_left_out(l
     assert summed(load, frame, missing_rows="zero").outcome.to_dict() == {
         ("a", 2018): 35, ("b", 2018): 36, ("a", 2019): 36, ("b", 2019): 0
     }  # fmt: skip
+
+
+def test_a_month_that_the_whole_table_lacks_is_never_taken_for_zero(load):
+    rows = summed(load, monthly().query("date != '2018-06'"), missing_rows="zero")
+    assert list(rows.index) == [("a", 2019), ("b", 2019)]
 
 
 def test_totals_follow_the_fiscal_year_and_the_rules_given(load):

@@ -47,8 +47,8 @@ def drawn_areas(db: Warehouse, source: Source) -> Sheet:
             ORDER BY id)""",
             missing=(),
         )
-    said = Note(f"Drew {len(shapes):,} areas around the rows of {listing(source.around)}.", "info")
-    return Sheet(table, "the drawn areas", typed=True, crs=working.crs, notes=(said, *notes))
+    said = Note(f"{len(shapes):,} were drawn around the rows of {listing(source.around)}.", "info")
+    return Sheet(table, "areas", typed=True, crs=working.crs, notes=(said, *notes))
 
 
 def _points(db: Warehouse, source: Source) -> tuple[str, list[str]]:

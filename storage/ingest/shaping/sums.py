@@ -44,8 +44,8 @@ class Sums:
         if not source.has_event_rows:
             self._require_one_row_each()
             yield from self._totals_among_parts()
-        # The whole table's first and last periods may be partial, whatever a missing row means.
-        yield from self._drop(self._partial_ends(), "the table covers only part of them")
+        # The whole table may lack some of a period, whatever a missing row means.
+        yield from self._drop(self._partly_covered(), "the table covers only part of them")
         if not self._absent_is_zero:
             why = "some of their rows are missing or were rejected"
             remedy = ' If a missing row means zero, set missing_rows = "zero".'
@@ -170,16 +170,24 @@ class Sums:
                 if is_named or adds_up:
                     yield Note(said)
 
-    def _partial_ends(self) -> str:
-        """A query for the rows of a first or last period that the table does not span."""
+    def _partly_covered(self) -> str:
+        """A query for the rows of periods in which the whole table lacks a month.
+
+        A month may well pass with no permit, so for single events only the two ends are in doubt.
+        """
         length = _MONTHS.get(self.subject.source.sum_to or "", self._step)
         start = f"(year({self._period}) * 12 + month({self._period}) - 1)"
         if length == self._step:
-            return f"FROM {self.subject.table} WHERE false"
-        return (
-            f"FROM {self.subject.table} QUALIFY min({_MONTH}) OVER () >= {start} + {self._step} "
-            f"OR max({_MONTH}) OVER () < {start} + {length - self._step}"
-        )
+            is_partial = "false"
+        elif self.subject.source.has_event_rows:
+            is_partial = (
+                f"min({_MONTH}) OVER () >= {start} + {self._step} "
+                f"OR max({_MONTH}) OVER () < {start} + {length - self._step}"
+            )
+        else:
+            months = f"count(DISTINCT {_MONTH}) OVER (PARTITION BY {self._period})"
+            is_partial = f"{months} < {length // self._step}"
+        return f"FROM (SELECT *, {is_partial} AS _partial FROM {self.subject.table}) WHERE _partial"
 
     def _lacking_parts(self) -> str:
         """A query for the rows of totals that lack a month, or a part that their place has."""
@@ -242,15 +250,10 @@ class Sums:
         return _RULES[rule or "first"].format(column)
 
     def _fill_zeros(self, kept: list[str]) -> Iterator[Note]:
-        """Add a total of zero for each place and period that has no row at all."""
+        """Add a total of zero where a place has no row in a period, but other places do."""
         subject, table = self.subject, self.subject.table
         if not self._absent_is_zero or self._rules["outcome"] != "sum":
             return
-        months = _MONTHS.get(subject.source.sum_to or "")
-        periods = f"SELECT DISTINCT date FROM {table}"
-        if months:
-            series = f"generate_series(min(date), max(date), INTERVAL {months} MONTH)"
-            periods = f"SELECT unnest({series})::DATE AS date FROM {table}"
         # What a place is like carries over from its last row before, or else its first after.
         changing = self._varying(kept, "NULL::DATE")
         carried = [n for n in kept if n not in changing or n in (*_STOCKS, *_FIXED)]
@@ -265,7 +268,7 @@ class Sums:
             FROM (
                 SELECT id, date, greatest(date, start) AS since
                 FROM (SELECT id, min(date) AS start FROM {table} GROUP BY id)
-                CROSS JOIN ({periods}) ANTI JOIN {table} USING (id, date)
+                CROSS JOIN (SELECT DISTINCT date FROM {table}) ANTI JOIN {table} USING (id, date)
             ) gap ASOF JOIN {table} like_it ON gap.id = like_it.id AND gap.since >= like_it.date
             """
         )

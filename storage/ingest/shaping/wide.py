@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from storage.common.errors import InputError, listing
 from storage.common.notes import Note
+from storage.common.period_labels import fiscal_year
 from storage.parsing.columns import is_numeric
 from storage.readers.sheet import PROBLEM, Sheet, name_key, tidy_name
 from storage.sources.shaped import PERIOD_MARK
@@ -54,19 +55,30 @@ def period_headers(pattern: str, headers: Iterable[str]) -> Headers:
                     f"Both '{earlier}' and '{header}' fit `wide` for {period}. Make the pattern "
                     "fit one column for each period."
                 )
-    return found
+    # A year's total among its months, or a decade's among its years, would count them twice.
+    usual = max(map(_length, found), key=[*map(_length, found)].count, default=None)
+    return {period: header for period, header in found.items() if _length(period) == usual}
+
+
+def _length(period: str) -> str:
+    if re.fullmatch(_YEAR, period):
+        return "year"
+    if re.fullmatch(rf"{_YEAR}\D+{_YEAR}", period) and not fiscal_year(period):
+        return "years"
+    return "quarter" if "q" in period.lower() else "other"
 
 
 def lengthened(db: Warehouse, sheet: Sheet, source: Source) -> Sheet:
     """A sheet with a row for each filled cell, dated by its header. Empty cells are filtered."""
     types = {n: kind for n, kind in db.columns(sheet.table).items() if n not in (PROBLEM, "rowid")}
     made = {
-        name: _required_headers(sheet, pattern, types)
+        name: _required_headers(db, sheet, pattern, types)
         for name, pattern in source.wide_patterns.items()
     }
     periods = list(dict.fromkeys(period for headers in made.values() for period in headers))
     used = {header for headers in made.values() for header in headers.values()}
-    others = [name for name in types if name not in used]
+    flags = [name for name in sheet.renamed if name.rpartition("_")[0] in used]
+    others = [name for name in types if name not in used and name not in flags]
     taken = {"date", *map(name_key, made)}
     select = [
         f"{quote(name)} AS {quote(f'{name}_original' if name_key(name) in taken else name)}"
@@ -99,6 +111,7 @@ def lengthened(db: Warehouse, sheet: Sheet, source: Source) -> Sheet:
             f"and so count as {rows * len(periods):,} rows.",
             "info",
         ),
+        *[Note(f"Ignored {len(flags):,} column(s) of flags.", "info")] * bool(flags),
         *_empty_cells(empty, source),
         *_near_misses(source.wide_patterns, made, others),
     ]
@@ -110,7 +123,7 @@ def lengthened(db: Warehouse, sheet: Sheet, source: Source) -> Sheet:
     )
 
 
-def _required_headers(sheet: Sheet, pattern: str, headers: Iterable[str]) -> Headers:
+def _required_headers(db: Warehouse, sheet: Sheet, pattern: str, headers: Iterable[str]) -> Headers:
     headers = list(headers)
     found = period_headers(pattern, [name for name in headers if name not in sheet.renamed])
     if not found:
@@ -118,12 +131,16 @@ def _required_headers(sheet: Sheet, pattern: str, headers: Iterable[str]) -> Hea
             f'No header of {sheet.label} fits wide = "{pattern}". Its headers are '
             f"{listing(headers, most=30)}. Mend the pattern, or set `header_row`."
         )
-    if twice := [name for name in sheet.renamed if name.rpartition("_")[0] in found.values()]:
-        raise InputError(
-            f"{sheet.label} has more than one column headed '{twice[0].rpartition('_')[0]}'. If "
-            "a row above tells them apart, name both rows, as in header_row = [3, 4], and put "
-            "its words in `wide`."
-        )
+    # A second column under a period's header may hold flags, such as P for provisional.
+    for twin in sheet.renamed:
+        header = twin.rpartition("_")[0]
+        is_figure = rf"regexp_full_match({quote(twin)}::VARCHAR, '[^\pL(\[]*\d.*')"
+        if header in found.values() and db.rows(f"FROM {sheet.table} WHERE {is_figure} LIMIT 1"):
+            raise InputError(
+                f"{sheet.label} has more than one column headed '{header}'. If a row above tells "
+                "them apart, name both rows, as in header_row = [3, 4], and put its words in "
+                "`wide`."
+            )
     return found
 
 
@@ -156,6 +173,6 @@ def _near_misses(
         ]
         if missed:
             yield Note(
-                f'{listing(missed)} nearly fit(s) wide = "{pattern}", but was not read as a '
-                f'period. If it is one, write "{loose.removesuffix("*") if not after else loose}".'
+                f'{listing(missed)} nearly fit(s) wide = "{pattern}", but not as the other headers '
+                "do, and was not read as a period. A `*` in the pattern stands for any text."
             )
