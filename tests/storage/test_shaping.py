@@ -207,6 +207,12 @@ def test_a_month_that_the_whole_table_lacks_is_never_taken_for_zero(load):
     assert list(rows.index) == [("a", 2019), ("b", 2019)]
 
 
+def test_a_place_keeps_a_start_that_only_an_incomplete_year_gave(load):
+    frame = monthly()
+    frame.loc[frame.index[-1], "began"] = "2019-03-01"
+    assert summed(load, frame).began["b"].tolist() == [pd.Timestamp("2019-03-01")] * 2
+
+
 def test_totals_follow_the_fiscal_year_and_the_rules_given(load):
     frame = monthly().assign(starts=2, population=lambda rows: rows.outcome * 100)
     with pytest.raises(InputError, match="`population` differs"):

@@ -148,7 +148,7 @@ def _key(columns: Iterable[str], without_zeros: bool = False) -> str:
     """SQL for a key that ignores case, runs of spaces and the `.0` of a whole number."""
     parts = []
     for name in columns:
-        text = rf"regexp_replace(upper({quote(name)}::VARCHAR), '\s+', ' ', 'g')"
+        text = rf"regexp_replace(upper(nfc_normalize({quote(name)}::VARCHAR)), '\s+', ' ', 'g')"
         text = rf"regexp_replace({text}, '^(\d+)\.0$', '\1')"
         parts.append(id_key_sql(text) if without_zeros else text)
     return f"({' || chr(31) || '.join(parts)})"

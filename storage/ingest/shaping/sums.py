@@ -41,6 +41,8 @@ class Sums:
     def drop_incomplete(self) -> Iterator[Note]:
         """Refuse rows that would count twice, and reject those of totals that lack a part."""
         source = self.subject.source
+        if "began" in self.subject.columns:
+            self._share_starts()
         if not source.has_event_rows:
             self._require_one_row_each()
             yield from self._totals_among_parts()
@@ -55,10 +57,9 @@ class Sums:
         """Leave one row for each place and period. Returns how many rows joined an earlier one."""
         subject, db = self.subject, self.subject.db
         before = subject.size()
-        kept = {name: kind for name, kind in subject.columns.items() if name not in ("id", "date")}
+        keys = ("row_id", "id", "date", "source_file")
+        kept = {name: kind for name, kind in db.columns(subject.table).items() if name not in keys}
         varying = self._varying([name for name in kept if name not in self._rules], self._period)
-        if "began" in kept and self._varying(["began"], self._period):
-            raise InputError("Rows of one place disagree on `began`. Give each place one date.")
         values = [
             f"{self._value(name, name in varying)} AS {quote(name)}"
             for name in (*kept, "source_file")
@@ -126,6 +127,17 @@ class Sums:
             return "date"
         shift = f"INTERVAL {(source.fiscal_year_start or 1) - 1} MONTH"
         return f"(date_trunc('{source.sum_to}', date - {shift}) + {shift})::DATE"
+
+    def _share_starts(self) -> None:
+        """Put a place's `began` on all its rows, since the one that has it may be left out."""
+        db, table = self.subject.db, self.subject.table
+        if torn := db.rows(f"SELECT id FROM {table} GROUP BY id HAVING min(began) < max(began)"):
+            places = listing(sorted(place for (place,) in torn))
+            raise InputError(f"The rows of {places} disagree on `began`. Give each place one date.")
+        db.con.execute(
+            f"UPDATE {table} t SET began = place.began FROM (SELECT id, min(began) AS began "
+            f"FROM {table} GROUP BY id) place WHERE t.id = place.id"
+        )
 
     def _require_one_row_each(self) -> None:
         subject = self.subject
