@@ -199,7 +199,7 @@ def _column_of_places(draft: Draft, points: Floats) -> Seen | None:
     """A column whose values each keep to their own part of the map."""
     import pandas as pd
 
-    found = []
+    found: list[tuple[bool, int, Seen]] = []
     for column in _labels(draft):
         is_named = bool(PLACES.search(words(column.name)))
         if len(points) == len(column.values) and (is_named or column.form == "text"):
