@@ -38,7 +38,7 @@ def study_text(name: str, drafts: Sequence[Draft], blocks: Sequence[Block]) -> s
 def _source(draft: Draft) -> Iterator[str]:
     if draft.seen.rows and draft.paths:
         files = f" in {draft.files:,} files" if draft.files > 1 else ""
-        yield f"# {draft.size.capitalize()} row(s){files}."
+        yield f"# {draft.size.capitalize()} row{'s' * (draft.seen.rows > 1)}{files}."
     yield from _block(Block("sources", draft.name, draft.keys))
     for key, value in draft.options.items():
         yield f"# {key} = {_value(value)}  # {_OPTIONS[key]}"

@@ -61,9 +61,9 @@ def test_a_wide_table_may_have_several_measures(load):
 
 def test_no_period_of_a_wide_table_is_lost_or_doubled_unseen(load):
     load("id,2019,2020,2021 revised\na,1,2,3\n", kind="panel", wide="{year}")
-    assert "'2021 revised' nearly" in load.warnings
+    assert "read from '2021 revised'" in load.warnings
     rows = load.rows("id,2010,2011,2012,2010-12\na,1,2,3,6\n", kind="panel", wide="{year}")
-    assert [row[2] for row in rows] == [1, 2, 3] and "'2010-12' nearly" in load.warnings
+    assert [row[2] for row in rows] == [1, 2, 3] and "read from '2010-12'" in load.warnings
     rows = load.rows("id,2010,2010,2011,2011\na,1,R,2,(1)\n", kind="panel", wide="{year}")
     assert [row[2:] for row in rows] == [(1,), (2,)]
     for headers, said in (("2019,2019", "more than one"), ("2019,2019R", "Both"), ("a,b", "No h")):

@@ -10,6 +10,7 @@ import shapely
 from storage.common.arrays import Floats, Indices, Shapes
 from storage.common.errors import InputError, listing, suggest
 from storage.common.notes import Note
+from storage.common.prose import counted
 from storage.readers.sheet import Sheet, name_key, store
 from storage.sources.source import Source
 from storage.warehouse import Warehouse, temporary_name
@@ -151,12 +152,13 @@ def _misplaced(
         named = db.rows(f"SELECT DISTINCT _area FROM {points} WHERE _area IS NOT NULL ORDER BY 1")
         lost = sorted({name for (name,) in named} - set(drawn))
         yield Note(
-            f"{outvoted:,} row(s) share their point with rows of another `{by}`. Each point goes "
-            "to the value that most of its rows have."
+            f"{counted(outvoted, 'row shares', 'rows share')} a point with rows of another `{by}`. "
+            "Each point goes to the value that most of its rows have."
             + (f" That leaves no area for {listing(lost)}." if lost else "")
         )
     if unnamed := db.value(f"SELECT count(*) FROM {points} WHERE _area IS NULL"):
-        yield Note(f"{unnamed:,} row(s) have no `{by}`, and count in the area where they lie.")
+        rows = counted(unnamed, "row has", "rows have")
+        yield Note(f"{rows} no `{by}`. Such a row counts in the area where it lies, if any.")
 
 
 def _mixed(xy: Floats, codes: Indices, by: str) -> Iterator[Note]:

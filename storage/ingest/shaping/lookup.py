@@ -8,6 +8,7 @@ import pyarrow as pa
 from storage.common.errors import InputError, listing, suggest
 from storage.common.ids import id_key_sql
 from storage.common.notes import Note
+from storage.common.prose import counted
 from storage.ingest.typed import Typed
 from storage.readers.sheet import name_key
 from storage.sources.shaped import Locate
@@ -117,8 +118,8 @@ class Lookup:
         )
         if count:
             yield Note(
-                f"{count:,} row(s) match no single place in '{self.other}', and are kept without "
-                f"a location, such as {listing(examples)}. Check `locate`."
+                f"{counted(count, 'row matches', 'rows match')} no single place in '{self.other}', "
+                f"such as {listing(examples)}. Such rows are kept with no location. Check `locate`."
             )
 
     def _reason(self, fault: str) -> str:
@@ -133,7 +134,7 @@ def _matched(locate: Locate, theirs: Iterable[str]) -> Sequence[str]:
         return ["id"]
     raise InputError(
         f"'{locate.source}' has no column called {listing(locate.by)} to look rows up by. Add "
-        f"`match` to `locate`, naming the column(s) that correspond, of {listing(theirs, 30)}."
+        f"`match` to `locate`, naming the corresponding columns among {listing(theirs, 30)}."
     )
 
 

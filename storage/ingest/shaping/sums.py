@@ -12,6 +12,7 @@ from functools import cached_property
 
 from storage.common.errors import InputError, listing
 from storage.common.notes import Note
+from storage.common.prose import counted
 from storage.ingest.audit import Subject
 from storage.parsing.columns import is_numeric
 from storage.sources.shaped import Rule
@@ -47,9 +48,9 @@ class Sums:
             self._require_one_row_each()
             yield from self._totals_among_parts()
         # The whole table may lack some of a period, whatever a missing row means.
-        yield from self._drop(self._partly_covered(), "the table covers only part of them")
+        yield from self._drop(self._partly_covered(), "the table covers only part of the period")
         if not self._absent_is_zero:
-            why = "some of their rows are missing or were rejected"
+            why = "some rows are missing or were rejected"
             remedy = ' If a missing row means zero, set missing_rows = "zero".'
             yield from self._drop(self._lacking_parts(), why, remedy)
 
@@ -219,11 +220,11 @@ class Sums:
         )
         if not count:
             return
-        said = f"{totals:,} total(s) would be incomplete, as {why}: {listing(examples)}."
+        said = f"{counted(totals, 'total')} would be incomplete, as {why}: {listing(examples)}."
         if count == subject.size():
-            raise InputError(f"All {said} Check `sum_to` and `sum_over`.{remedy}")
+            raise InputError(f"No row is left. {said} Check `sum_to` and `sum_over`.{remedy}")
         subject.reject(f"FROM {found}", f"incomplete {subject.source.sum_to or 'total'}")
-        yield Note(f"{said} Their {count:,} row(s) are left out.{remedy}")
+        yield Note(f"{said} That leaves out {counted(count, 'row')}.{remedy}")
 
     def _varying(self, names: list[str], when: str) -> list[str]:
         """Those of the columns that have two values in one place at one time."""
@@ -285,4 +286,6 @@ class Sums:
             """
         )
         if count:
-            yield Note(f"Added {count:,} total(s) of zero, where a place has no row.", "info")
+            yield Note(
+                f"Added {counted(count, 'total')} of zero, where a place has no row.", "info"
+            )

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from storage.common.errors import InputError, listing
 from storage.common.notes import Note
+from storage.common.prose import counted
 from storage.common.period_labels import fiscal_year
 from storage.parsing.columns import is_numeric
 from storage.readers.sheet import PROBLEM, Sheet, name_key, tidy_name
@@ -111,7 +112,7 @@ def lengthened(db: Warehouse, sheet: Sheet, source: Source) -> Sheet:
             f"and so count as {rows * len(periods):,} rows.",
             "info",
         ),
-        *[Note(f"Ignored {len(flags):,} column(s) of flags.", "info")] * bool(flags),
+        *[Note(f"Ignored {counted(len(flags), 'column')} of flags.", "info")] * bool(flags),
         *_empty_cells(empty, source),
         *_near_misses(source.wide_patterns, made, others),
     ]
@@ -154,9 +155,10 @@ def _cells(headers: Headers, periods: Iterable[str], types: Mapping[str, str]) -
 
 def _empty_cells(count: int, source: Source) -> Iterator[Note]:
     if count and source.kind == "permits":
-        yield Note(f"{count:,} cell(s) are empty, and so count as periods with nothing built.")
+        cells = counted(count, "cell is", "cells are")
+        yield Note(f"{cells} empty. An empty cell counts as a period in which nothing was built.")
     elif count:
-        yield Note(f"Left out {count:,} empty cell(s), which count as filtered.", "info")
+        yield Note(f"Filtered out {counted(count, 'empty cell')}.", "info")
 
 
 def _near_misses(
@@ -173,6 +175,7 @@ def _near_misses(
         ]
         if missed:
             yield Note(
-                f'{listing(missed)} nearly fit(s) wide = "{pattern}", but not as the other headers '
-                "do, and was not read as a period. A `*` in the pattern stands for any text."
+                f"No period was read from {listing(missed)}, as such a header fits "
+                f'wide = "{pattern}" only in part, or spans a different length of time from the '
+                "others. A `*` in the pattern stands for any text."
             )
