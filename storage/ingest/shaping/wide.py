@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from storage.common.errors import InputError, listing
 from storage.common.notes import Note
-from storage.common.prose import counted
 from storage.common.period_labels import fiscal_year
+from storage.common.prose import counted
 from storage.parsing.columns import is_numeric
 from storage.readers.sheet import PROBLEM, Sheet, name_key, tidy_name
 from storage.sources.shaped import PERIOD_MARK
