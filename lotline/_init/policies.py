@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import permutations
 
 from lotline._init.drafts import SOME_DAY, Block, Draft, as_name, id_keys, sql_name
+from lotline._init.forecasts import homes_forecast
 from lotline._init.guesses import guess_columns, start_dates
 from lotline._init.panel_drafts import panel_analysis
 from lotline._init.profile import Seen, words
@@ -29,7 +30,9 @@ def suggested(drafts: Sequence[Draft]) -> list[Block]:
         name = "reform" if len(policies) == 1 else policy.name
         name += f"_{number}" if any(block.name == name for block in blocks) else ""
         blocks.append(Block("policies", name, policy.keys, policy.hints))
-        blocks += _analyses(first, name, "" if len(policies) == 1 else f"_{name}")
+        if "date" in policy.keys:
+            blocks += _analyses(first, name, "" if len(policies) == 1 else f"_{name}")
+    blocks += list(homes_forecast(drafts, blocks))
     return blocks + [panel_analysis(draft, drafts) for draft in drafts if draft.kind == "panel"]
 
 
@@ -150,19 +153,21 @@ def _comparison(old: Draft, new: Draft, drafts: Sequence[Draft]) -> Block:
     for table in (draft for draft in drafts if draft.kind == "table"):
         columns = guess_columns(KINDS["zones"], table.seen)
         zone = table.seen.column(columns.get("zone"))
-        if zone and codes & set(zone.counts) and _has_limits(columns):
+        if zone and codes & set(zone.counts) and _has_limits(columns, table):
             table.columns |= columns
             keys["rules"] = table.name
-    if "rules" not in keys and not (_has_limits(old.columns) and _has_limits(new.columns)):
+    if "rules" not in keys and not all(_has_limits(d.columns, d) for d in (old, new)):
         keys["rules"] = "rules"
-        hints["rules"] = "add a table of each `zone` and its `far`, or `height_m` and `coverage`"
+        hints["rules"] = "add a table of each `zone` and its limit, such as `far` or `storeys`"
     year = re.search(r"(19|20)\d\d", new.title)
-    keys["date"] = datetime.date(int(year[0]), 1, 1) if year else SOME_DAY
+    if not re.search(r"\b(propos|draft)", new.title):  # a proposal has no date yet
+        keys["date"] = datetime.date(int(year[0]), 1, 1) if year else SOME_DAY
     return Block("policies", "rezoning", keys, hints)
 
 
-def _has_limits(columns: Mapping[str, str]) -> bool:
-    return "far" in columns or {"height_m", "coverage"} <= set(columns)
+def _has_limits(columns: Mapping[str, str], draft: Draft) -> bool:
+    names = {*columns, *(column.name.lower() for column in draft.seen.columns)}
+    return bool(names & {"far", "storeys", "homes_per_lot"}) or {"height_m", "coverage"} <= names
 
 
 def _label(draft: Draft) -> Seen | None:

@@ -47,6 +47,7 @@ def test_from_files_to_a_first_estimate(town):
     sources = sources.replace('.csv"\n', '.csv"\ncrs = "EPSG:32610"\n')
     town.refresh(sources + template.replace("\n# ", "\n").replace("2020-01-01", "2016-01-01"))
     assert town.estimate("supply", "net_units").n_obs == 112
+    assert "400 hectares hold 4 times as much" in town.value("SELECT scenario FROM forecasts")
 
 
 def test_a_file_that_needs_a_setting_is_listed_with_it(project):
@@ -215,6 +216,19 @@ def test_each_form_of_policy_is_drafted_and_passes_the_check(project):
         "rules": "limits",
         "date": date(2016, 1, 1),
     }
+    lotline.check(project.study)
+
+
+def test_a_proposed_zoning_gets_a_forecast_and_no_verdict(project):
+    project.write("tracts.csv", strips("geoid", [(f"0600{n}",) for n in range(3)]))
+    project.write("zoning.csv", strips("zone", [("R1",), ("R1",), ("R4",)]))
+    project.write("proposed-zoning.csv", strips("zone", [("R1",), ("R4",), ("R4",)]))
+    project.write("limits.csv", "zone,storeys\nR1,2\nR4,4\n")
+    rows = [(f"{2015 + n % 4}-06-15", 47.605, -122.355 + n % 3 / 100) for n in range(36)]
+    project.write("permits.csv", table("issued,lat,lon", rows))
+    study, _ = drafted(project)
+    assert study["policies"]["reform"]["rules"] == "limits"
+    assert [block["method"] for block in study["analyses"].values()] == ["homes_forecast"]
     lotline.check(project.study)
 
 
