@@ -20,6 +20,7 @@ DOUBTS = {
     "pace": "the city's future pace of building",
     "luck": "the luck of single projects",
 }
+_MANY_UNUSED = 0.1
 _FAR_BEYOND = 5
 """A limit that is multiplied by more than this is outside the evidence for the elasticity."""
 
@@ -167,11 +168,18 @@ def _notes(found: Projection) -> Iterator[Note]:
     if found.measured and found.measured.objection:
         yield Note(f"The verdict in `measured` gets no weight, as {found.measured.objection}.")
     town = found.town
+    unused = sorted((each for each in town.left_out if each.count), key=lambda each: -each.count)
+    if (count := sum(each.count for each in unused)) > _MANY_UNUSED * (count + len(town.projects)):
+        yield Note(
+            f"The forecast leaves out {count:,} of the {count + len(town.projects):,} permits, "
+            f"most often for the reason '{unused[0].reason}'. Unless that is meant, check that the "
+            "zones, the areas and any parcels cover the whole place."
+        )
     projects = town.built(found.years.past).projects[town.is_rezoned].sum()
     if town.is_rezoned.any() and projects < PRIOR_PROJECTS:
         yield Note(
-            f"The rezoned land had only {projects:.0f} project(s) in the window, so its baseline "
-            "rests mostly on what other land built."
+            f"Only {projects:.0f} of the window's projects lay on the rezoned land, so its "
+            "baseline rests mostly on what other land built."
         )
     gain = found.by_piece.extra_units.clip(lower=0)
     if (far_out := gain[found.response.ratio > _FAR_BEYOND].sum()) > 0.25 * gain.sum():

@@ -62,8 +62,11 @@ class Policy(Settings):
     ground_m: float = Field(0.6, ge=0)
     storey_m: float = Field(2.68, gt=0)
     limit: Literal["far", "height_m", "storeys", "homes_per_lot"] = "far"
+    """Which kind of limit to take first, where a zone states several."""
     lot_m2: float | None = Field(None, gt=0)
+    """The size of the usual lot, for `homes_per_lot`. By default it is the median parcel's."""
     home_m2: float = Field(100.0, gt=0)
+    """The floor area of the usual home, which turns `homes_per_lot` into a floor-area ratio."""
 
     groups: str | None = None
     exclude: LeftOut | None = None

@@ -148,6 +148,12 @@ class HomesForecast(Analysis, Assumptions):
         town, notes = own.read(db)
         date = own.policy.date if isinstance(own.policy.date, datetime.date) else None
         years = checked_years(town, self, date)  # so that `lotline check` finds its problems
+        if own.policy.date_sql:
+            message = (
+                "The policy has many dates, and the forecast treats all its land as rezoned after "
+                "the window. If some was rezoned earlier, its gain is counted twice."
+            )
+            notes.append(Note(message))
         measured = None
         if past:
             measured = self._measure(db, past, town if past.rezoning == own else None)

@@ -159,6 +159,11 @@ def test_later_permits_score_a_forecast_and_do_not_move_it():
     assert term(found, "predicted_units", "outcome") == pytest.approx(30 * 4**0.8 + 30)
 
 
+def test_it_warns_when_many_permits_are_left_out():
+    land = pd.concat([TWINS, parcels(("B", "park", 5, 0, 0))], ignore_index=True)
+    assert "leaves out 30 of the 150 permits" in homes.forecast(land, steady(60, 60, 30)).notes[0]
+
+
 def test_years_that_the_permits_do_not_reach_do_not_dilute_the_pace():
     found = homes.forecast(TWINS, steady(60, 60), window=(2007, 2018))
     assert term(found, "pace") == pytest.approx(20)
