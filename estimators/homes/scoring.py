@@ -116,7 +116,7 @@ def deviance_explained(observed: Floats, predicted: Floats) -> float:
 
 def _scores(town: Town, observed: Floats, predicted: Floats) -> dict[str, float]:
     area, is_changed = codes(town.pieces.area), town.is_rezoned | ~town.is_allowed
-    by_area = np.bincount(area, observed), np.bincount(area, predicted)
+    built, expected = (np.bincount(area, homes).astype(float) for homes in (observed, predicted))
     # An area where a rule allows no homes at all would make its deviance infinite.
     floor = 1e-6 * predicted.sum()
     return {
@@ -125,5 +125,5 @@ def _scores(town: Town, observed: Floats, predicted: Floats) -> dict[str, float]
         "total_error": predicted.sum() / (observed.sum() or np.nan) - 1,
         "predicted_rezoned": predicted[is_changed].sum(),
         "observed_rezoned": observed[is_changed].sum(),
-        "deviance_explained": deviance_explained(by_area[0], np.maximum(by_area[1], floor)),
+        "deviance_explained": deviance_explained(built, np.maximum(expected, floor)),
     }

@@ -67,7 +67,8 @@ class Rezoning:
         needs |= geography.looked_in(plan, treated, str(capacity))
         if parcels := geography.only_parcels(plan):
             needs["parcels"] = parcels
-        return cls(Policy(zones=zones, treated=treated), capacity, needs, True)
+        policy = Policy.model_validate({"zones": zones, "treated": treated})
+        return cls(policy, capacity, needs, zoning_is_whole=True)
 
     def on(self, plan: Plan, permits: str, areas: str) -> Self:
         placed = {"permits": plan.source(permits, "permits"), "areas": plan.areas(areas)}
