@@ -50,7 +50,8 @@ class SharedDates:
     @property
     def check(self) -> Check:
         kind = replace(_CLUSTERING, remedy=f"Set `{self._setting}`, and run it again.")
-        return kind.found(False, self.groups, self.note.message)
+        said = f"The policy's dates follow the {self.groups:,} groups of '{self.column}'."
+        return kind.found(False, self.groups, said)
 
     @property
     def _setting(self) -> str:

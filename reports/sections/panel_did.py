@@ -224,8 +224,9 @@ def _cohort_paths(stored: Stored, cells: pd.DataFrame, words: Words) -> Figure:
         charts.zero_line(axes)
         axes.vlines(rows.step, rows.ci_low, rows.ci_high, color=colours, linewidth=1)
         axes.scatter(rows.step, rows.estimate, 9, colours)
-        axes.set_title(f"From {cohort}: {counted(sizes[cohort], 'place')}", fontsize=8.5)
+        axes.set_title(f"From {cohort}: {counted(int(sizes[cohort]), 'place')}", fontsize=8.5)
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        axes.tick_params(labelbottom=True)
         if _is_proportional(stored):
             axes.yaxis.set_major_formatter(PercentFormatter(1))
     for spare in grid[len(cohorts) :]:

@@ -118,4 +118,4 @@ _IN_DIGITS = (
     Labels("a year and a fraction of it", _fraction),
 )
 BEFORE_THE_RECORDS = datetime.date(FIRST_YEAR, 1, 1)
-"""The `began` of a place that always had the policy."""
+"""The `began` of a place that always had the policy, until the first period is known."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from storage.common.errors import listing
 from storage.common.notes import Note
-from storage.common.period_labels import FLAGS, UNLOADED_START, is_year
+from storage.common.period_labels import BEFORE_THE_RECORDS, FLAGS, UNLOADED_START, is_year
 from storage.ingest.audit.subject import Subject
 from storage.ingest.panels.periods import distinct_labels
 from storage.readers.sheet import PROBLEM
@@ -20,6 +20,11 @@ def settle_starts(subject: Subject) -> Iterator[Note]:
     if "began" in subject.columns:
         yield from _keep_dates(subject)
         yield from _into_fiscal_years(subject)
+        # "Always" is the first period. A far earlier date would look like a placeholder.
+        subject.db.con.execute(
+            f"UPDATE {subject.table} SET began = (SELECT min(date) FROM {subject.table}) "
+            f"WHERE began = DATE '{BEFORE_THE_RECORDS}'"
+        )
     elif flag := next((name for name in subject.columns if name.casefold() == "treated"), None):
         yield from _keep_first_flags(subject, quote(flag))
 
