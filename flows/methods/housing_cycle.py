@@ -139,7 +139,7 @@ class HousingCycle(RegionsAnalysis):
         stocks = np.array([each.paths["stock"] for each in shown])
         peaks = np.take_along_axis(stocks, np.abs(stocks).argmax(axis=1)[:, None], axis=1)
         added, price = np.median(peaks), np.median([each.paths["price"][0] for each in shown])
-        where = f"in {self.shocked or ids[0]}"
+        where = f"in region '{self.shocked or ids[0]}'"
         if len(shown) > 1:
             where = f"in the median of {len(shown):,} regions"
         way = "rise" if self.shock > 0 else "fall"

@@ -56,6 +56,7 @@ def answer(
     (before, after), main = pair.ends(paths), spread.main
     added, parts = after["housing_m2"] - before["housing_m2"], list(_parts(keys))
     if pair.against:
+        parts += ["its own path of households"] * bool(keys.growth or keys.population)
         scenario = listed(parts) or "today's zoning and travel times"
         against = f"under '{pair.against}'"
     else:
@@ -111,8 +112,6 @@ def _parts(keys: ScenarioKeys) -> Iterator[str]:
     if keys.time_factor != 1:
         way = "shorter" if keys.time_factor < 1 else "longer"
         yield f"trips {100 * abs(keys.time_factor - 1):.3g}% {way}"
-    if keys.growth or keys.population:
-        yield "its own path of households"
     if keys.export_growth:
         yield f"exports growing by a further {100 * keys.export_growth:.3g}% a year"
     if keys.building_tastes:
