@@ -156,7 +156,7 @@ class LandUse(Analysis, Sets, Demography):
     def gather(self, db: Warehouse, tables: Tables) -> Data:
         frames = {}
         for role, path in tables.items():
-            rows = engine.table(db, path)
+            rows = engine.with_figures(db, path)
             if role.startswith("times"):
                 if "minutes" not in rows.columns:
                     raise InputError(f"The travel times in {path} have no `minutes`. Map them.")

@@ -288,6 +288,8 @@ def test_sizes_and_the_shock_reach_the_right_region(towns):
     for name, paths in zip(("01", "02"), expected, strict=True):
         found = towns[0].estimate("union", "price", name, step=2).estimate
         assert found == pytest.approx(paths["price"][2])
+    added = towns[0].value("SELECT change FROM forecasts WHERE analysis = 'union'")
+    assert added == pytest.approx(max(expected[0]["stock"], key=abs))
 
 
 def test_sections_are_drawn_without_maps(towns):
