@@ -16,8 +16,9 @@ from storage.sources.source import MISSING, Source
 from storage.warehouse import Warehouse, temporary_name
 from storage.warehouse.engine import quote
 
-_CODE = r"[A-Z][A-Z\d]?([-/]?\d\w*)?|[A-Z]{1,3}-\w+"
-"""Such as R, RS, R1, RM-2 or NC3P."""
+_CODE = r"[A-Z]{1,4}([-/ ]?\d[\w-]*|-\w+)?"
+"""Such as R, RS, R1, RM-2 or NC3P-40."""
+_ANSWERS = "('Y', 'N', 'YES', 'NO', 'TRUE')"
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,9 @@ def without_marks(db: Warehouse, sheet: Sheet, source: Source) -> Sheet:
         if emptied := [mark for mark in found if mark not in kept]:
             column = quote(name)
             cleaned.append(f"if({is_mark(column, emptied)}, NULL, {column}) AS {column}")
-        if not source.query:
-            notes += _notes(name, kept, emptied if is_declared and role in (None, "id") else [])
+        is_silent = source.query or role in ("number", "date", "geometry")
+        if not is_silent and (kept or is_declared or ("NA" in found and not others.are_figures)):
+            notes.append(_note(name, kept, emptied, is_doubtful=bool(kept or is_declared)))
     if cleaned:
         relation = temporary_name("sheet")
         db.con.execute(
@@ -59,14 +61,12 @@ def without_marks(db: Warehouse, sheet: Sheet, source: Source) -> Sheet:
     return replace(sheet, table=relation, notes=tuple(notes))
 
 
-def _notes(name: str, kept: Collection[str], emptied: Collection[str]) -> list[Note]:
+def _note(name: str, kept: Collection[str], emptied: Collection[str], is_doubtful: bool) -> Note:
+    done = f"is left empty where it has {listing(emptied)}"
     if kept:
-        done = f"Column '{name}' keeps {listing(kept)} as text, which could be a code or a name."
-    elif emptied:
-        done = f"Column '{name}' is left empty where it has {listing(emptied)}."
-    else:
-        return []
-    return [Note(f"{done} To settle it, set `missing` to the marks that stand for no value.")]
+        done = f"keeps {listing(kept)} as text, which could be a code or a name"
+    remedy = "To settle it, set `missing` to the marks that stand for no value."
+    return Note(f"Column '{name}' {done}. {remedy}", "warning" if is_doubtful else "info")
 
 
 def _marks(db: Warehouse, relation: str, names: Sequence[str]) -> dict[str, list[str]]:
@@ -88,10 +88,12 @@ def _company(db: Warehouse, relation: str, names: Sequence[str]) -> dict[str, _C
     found = db.rows(
         f"""
         SELECT k, sum(n * ({is_figure})::INTEGER) / sum(n) >= {forms.MOSTLY},
-            bool_and({forms.matches("t", _CODE)}) AND bool_or(length(t) = 2)
+            avg(is_code::INTEGER) >= 0.5 AND bool_or(is_code AND length(t) IN (2, 3))
         FROM (
-            SELECT k, t, count(*) AS n FROM {cells(f"(FROM {relation} LIMIT {MANY_ROWS})", names)}
-            WHERE NOT {is_mark("t", MISSING)} GROUP BY ALL
+            SELECT k, t, count(*) AS n,
+                {forms.matches("t", _CODE)} AND t NOT IN {_ANSWERS} AS is_code
+            FROM {cells(f"(FROM {relation} LIMIT {MANY_ROWS})", names)}
+            WHERE NOT {is_mark("t", MISSING)} GROUP BY k, t
         )
         GROUP BY k
         """
