@@ -27,14 +27,8 @@ class Chapter:
     """All that bear on it, each with its words for this analysis."""
     remarks: list[str]
     exclusions: Table
-
-    @property
-    def failed(self) -> list[tuple[str, str]]:
-        return failed_checks(self.stored)
-
-    @property
-    def next_step(self) -> str | None:
-        return next_step(self.stored)
+    failed: list[tuple[str, str]]
+    next_step: str | None
 
     @property
     def exhibits(self) -> list[Figure | Table]:
@@ -56,6 +50,8 @@ def chapter_of(stored: Stored, caveats: Sequence[Caveat]) -> Chapter:
         ],
         list(by_message(stored.notes("info"), section.words).values()),
         _exclusions(stored.exclusions, section.words),
+        failed_checks(stored),
+        next_step(stored),
     )
 
 
