@@ -51,7 +51,7 @@ def answer(found: Projection, title: str) -> Forecast:
             f"{_signed(change.ci_low)} to {_signed(change.ci_high)}), which is {homes}"
         )
     else:
-        effect = f"that gives {homes}, all of it extrapolated from land that is zoned alike"
+        effect = f"there are {homes}, all of it extrapolated from land that is zoned alike"
     return Forecast(
         scenario=scenario,
         added=added.estimate,
@@ -63,7 +63,7 @@ def answer(found: Projection, title: str) -> Forecast:
         main_assumption=next(iter(found.doubts)),
         is_compared=found.outcome is not None,
         comparison=" ".join(_comparison(found)),
-        summary=f"{scenario}. In this scenario, {effect}.",
+        summary=f"{scenario}; in this scenario, {effect}.",
         details=list(_details(found)),
     )
 

@@ -12,7 +12,7 @@ from estimators.homes.tables import AREAS, PIECES, SCORES
 from reports.kit import atlas, charts
 from reports.kit.blocks import Block, Figure, Section, Table, Text, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, plain
+from reports.kit.words import Words, continued, plain
 from reports.shared import forecasts
 from storage.common.prose import fixed
 
@@ -49,7 +49,7 @@ def section(stored: Stored) -> Section:
         forecasts.finding(stored),
         [_map(stored), _ranges(stored), *_scores(stored)],
         question="How many homes would this rezoning add?",
-        answer=f"{stored.forecasts.summary.iloc[0]} This is not a validated prediction.",
+        answer=f"Not a validated prediction: {continued(stored.forecasts.summary.iloc[0])}",
         detail={
             "The figures behind it": [
                 estimates_table(overall, {"term": "Measure"}, caption, _WORDS, name="forecast"),
@@ -175,10 +175,11 @@ def _method(stored: Stored) -> str:
         "proportion to its limit if it had few projects, and scaled by how busy its area and the "
         "rezoned land were. Building then rises with the ratio of the new limit to the old, raised "
         f"to the power of an elasticity. That was assumed to be {keys['elasticity']:g}, with a "
-        f"standard deviation of {keys['elasticity_sd']:g}."
+        f"standard deviation of {keys['elasticity_sd']:g}. The evidence runs from no effect in "
+        "Chicago (Freemark 2020) to an elasticity above one in São Paulo."
     ]
     if keys["measured"]:
-        said.append(f"It was then weighed against the verdict of `{keys['measured']}`.")
+        said.append(f"The assumption was weighed against the verdict of `{keys['measured']}`.")
     if keys["development"]:
         said.append(f"Permits became completions at the speed found in `{keys['development']}`.")
     said.append(
