@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import lotline
 from lotline.city import City, Line, Parameters, invert, straight_line_times
-from lotline.cli.running import summary
+from lotline.cli.running import answers
 from tests.support import Project
 
 CENTRES = np.column_stack([[0, 2, 6, 14, 30], np.zeros(5)])
@@ -118,7 +118,7 @@ def test_elasticities_by_place_are_kept_and_scaled_together(solved):
 def test_the_terminal_the_notebook_and_the_report_show_the_answer(solved):
     core = forecast(solved, "measured", "core")
     done = solved.refresh()
-    assert f"measured, core: {core.answer}\n" in summary(done)
+    assert f"measured, core: {core.answer}" in " ".join(answers(done).split())
     assert core.comparison in done._repr_html_()
     assert core.answer in lotline.result(solved.study, "measured").finding
     front, sections = solved.report().split("<main>")
