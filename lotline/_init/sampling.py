@@ -13,8 +13,11 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
+from xml.etree.ElementTree import ParseError
 
+from storage.common.errors import InputError
 from storage.readers.maps.gis import HEAD_BYTES, layer_suffix
+from storage.readers.workbooks.extents import require_compact
 
 ROWS = 20_000
 COLUMNS = 200
@@ -179,8 +182,9 @@ def _first_sheet(file: Path) -> Glance:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
+        require_compact(file, 1)
         sheet = CalamineWorkbook.from_path(file).get_sheet_by_index(0)
-    except (CalamineError, OSError):
+    except (CalamineError, InputError, ParseError, KeyError, *_UNREADABLE):  # the reader says why
         return Glance([])
     rows = [[str(cell).removesuffix(".0") for cell in row] for row in sheet.to_python(nrows=100)]
     return Glance(rows, len(rows) / max(sheet.height, len(rows), 1))

@@ -211,6 +211,8 @@ def test_a_place_keeps_a_start_that_only_an_incomplete_year_gave(load):
     frame = monthly()
     frame.loc[frame.index[-1], "began"] = "2019-03-01"
     assert summed(load, frame).began["b"].tolist() == [pd.Timestamp("2019-03-01")] * 2
+    flagged = monthly().assign(treated=lambda rows: 1 * (rows.date >= "2018-05")).drop(index=0)
+    assert summed(load, flagged).unloaded_start["a", 2019] == pd.Timestamp("2018-05-01")
 
 
 def test_totals_follow_the_fiscal_year_and_the_rules_given(load):

@@ -12,11 +12,12 @@ from functools import cached_property
 
 from storage.common.errors import InputError, listing
 from storage.common.notes import Note
+from storage.common.period_labels import FLAGS, UNLOADED_START
 from storage.common.prose import counted
 from storage.ingest.audit import Subject
 from storage.parsing.columns import is_numeric
 from storage.sources.shaped import Rule
-from storage.warehouse.engine import quote
+from storage.warehouse.engine import literal, quote
 
 TOTAL_LABEL = re.compile(r"(grand |sub-?)?total\b.*|all\b(?! other).*|.*\btotal", re.IGNORECASE)
 
@@ -140,6 +141,18 @@ class Sums:
             f"FROM {table} GROUP BY id) place WHERE t.id = place.id"
         )
 
+    def _remember_first_flags(self) -> None:
+        """Note when `treated` first was 1, since the rows that say so may be left out."""
+        table, start = self.subject.table, UNLOADED_START
+        ones = ", ".join(literal(text) for text, is_on in FLAGS.items() if is_on)
+        self.subject.db.con.execute(
+            f"ALTER TABLE {table} ADD COLUMN IF NOT EXISTS {start} DATE;"
+            f"COMMENT ON COLUMN {table}.{start} IS 'When `treated` first was 1, in any row.';"
+            f"UPDATE {table} t SET {start} = least(t.{start}, place.first) FROM ("
+            f"SELECT id, min(date) AS first FROM {table} WHERE lower(treated::VARCHAR) IN ({ones}) "
+            "GROUP BY id) place WHERE t.id = place.id"
+        )
+
     def _require_one_row_each(self) -> None:
         subject = self.subject
         when = _MONTH if subject.source.sum_to else "date"
@@ -223,6 +236,8 @@ class Sums:
         said = f"{counted(totals, 'total')} would be incomplete, as {why}: {listing(examples)}."
         if count == subject.size():
             raise InputError(f"No row is left. {said} Check `sum_to` and `sum_over`.{remedy}")
+        if "treated" in subject.columns:
+            self._remember_first_flags()
         subject.reject(f"FROM {found}", f"incomplete {subject.source.sum_to or 'total'}")
         yield Note(f"{said} That leaves out {counted(count, 'row')}.{remedy}")
 
