@@ -90,14 +90,14 @@ class Converter:
 
     def conversions(self, conventions: Mapping[str, str]) -> dict[str, Conversion]:
         """Try columns out, each in its convention. Those that are read alike share a query."""
-        alike = defaultdict(list)
+        alike: dict[tuple[Notation, str, str], list[str]] = defaultdict(list)
         for column, convention in conventions.items():
             seen = self.surveys[column]
             fiscal = seen.notation is DATE and self._fiscal(column, column, must=False)
             alike[seen.notation, seen.table, fiscal or self.template(column, convention)] += [
                 column
             ]
-        found = {}
+        found: dict[str, Conversion] = {}
         for (notation, table, template), columns in alike.items():
             names = {self.surveys[column].key: column for column in columns}
             values = f"(FROM {table} WHERE list_contains({list(names)}, k))"

@@ -80,8 +80,9 @@ class OwnColumns:
                 if name in self.converter.surveys:
                     conventions[name] = self.converter.convention(name, name)
             except InputError as error:
-                level = "info" if self.converter.may_be_code(name) else "warning"
-                doubts[name] = Note(f"{error} Until then the column is text.", level)
+                is_code = self.converter.may_be_code(name)
+                doubt = f"{error} Until then the column is text."
+                doubts[name] = Note(doubt, "info" if is_code else "warning")
         return conventions, doubts
 
     def _written(self, name: str, convention: str | None) -> Written:
@@ -90,7 +91,12 @@ class OwnColumns:
         conventions = self.converter.conventions
         seen = self.converter.surveys.get(name)
         if seen and convention and "either" in seen.counts:
-            conventions = replace(conventions, **{seen.notation.setting: convention})
+            is_number = seen.notation is NUMBER
+            conventions = (
+                replace(conventions, decimal=convention)
+                if is_number
+                else replace(conventions, date_order=convention)
+            )
         return Written(self.origins[name], conventions=conventions)
 
     def _obstacle(self, name: str, conversion: Conversion, is_wanted: bool) -> Note | None:

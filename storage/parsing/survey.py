@@ -135,10 +135,10 @@ def _distinct_values(
     if rows <= MANY_ROWS:
         parts = [f"k, t, count(*) FROM {cells(relation, list(wanted))} WHERE t IS NOT NULL"]
     else:
-        parts = [
-            f"{key}, t, count(*) FROM {telling_values(db, quote(name), relation, as_ and as_.name)}"
-            for key, (name, as_) in enumerate(wanted.items())
-        ]
+        parts = []
+        for key, (name, notation) in enumerate(wanted.items()):
+            values = telling_values(db, quote(name), relation, notation.name if notation else None)
+            parts.append(f"{key}, t, count(*) FROM {values}")
     db.con.execute(
         f"CREATE TEMP TABLE {table} (k INTEGER, t VARCHAR, n BIGINT);"
         + ";".join(f"INSERT INTO {table} SELECT {part} GROUP BY ALL" for part in parts)

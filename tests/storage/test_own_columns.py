@@ -189,6 +189,18 @@ def test_the_reading_of_a_control(load):
     ]
 
 
+def test_a_studys_formulas_read_stored_text(load):
+    load(table(load, "parquet", day=["1/15/2019", "4/3/2005", "never"], size=TEXT["height"]))
+    formulas = {"date": "day", "tall": "size > 10", "weight": "size"}
+    kinds = {"date": "date or word", "weight": "number"}
+    with load.db.apart() as db:
+        rows = engine.with_formulas(db, "source.t", formulas, kinds=kinds).order_by("row_id")
+        found = engine.rows(db, rows.select(*formulas))
+        sizes = engine.with_figures(db, "source.t")["size"].sum()
+        assert engine.scalar(db, sizes) == 1249.5
+    assert found == [("2019-01-15", False, 9), ("2005-04-03", True, 40), ("never", True, 1200.5)]
+
+
 def refreshed(study, query):
     lotline.refresh(study, direct=True, report=False)
     with lotline.connect(study) as warehouse:

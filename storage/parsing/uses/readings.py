@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -107,9 +108,11 @@ class Readings:
         if operand.value.kind != "text":
             if kind == "text" and column.is_meant_as_text:
                 self.as_text(operand)
-        elif kind in NOTATIONS and column.looks_like is NOTATIONS[kind]:
-            is_comma = column.written.conventions.decimal == ","
-            if is_comma or not column.all_match(_CAST_READS[kind]):
+        elif kind in NOTATIONS and column.looks_like in (None, NOTATIONS[kind]):
+            if column.written.conventions.decimal != "," and column.all_match(_CAST_READS[kind]):
+                return
+            # Among words, a few values that could be read in two ways are no reason to refuse.
+            with nullcontext() if column.looks_like else suppress(InputError):
                 template = self._conversion(column, kind).template
                 self._wrap(operand, f"coalesce(({template})::VARCHAR, {TEXT})")
 
