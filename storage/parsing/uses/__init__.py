@@ -40,7 +40,8 @@ def fit_expression(
     (node,) = query["select_list"]
     value = Expressions(readings, tables).fit(node, Scope.over(columns))
     if as_type in ("number", "date") and value.kind == "text":
-        readings.read(Operand(node, value), as_type)
+        if value.column is None or value.column.looks_like:  # words are for the caller to refuse
+            readings.read(Operand(node, value), as_type)
     elif as_type == "date or word":
         readings.cast(Operand(node, value), "date")
     elif as_type == "control" and node["class"] == "COLUMN_REF" and value.column:
