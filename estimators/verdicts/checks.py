@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators.verdicts.answers.conclusion import NOTHING_DETECTABLE, detectable
+from estimators.verdicts.answers.conclusion import detectable
 from estimators.verdicts.evidence import FEWEST_AREAS, FEWEST_EARLIER_PERIODS, Evidence
 from estimators.verdicts.tables import Check, CheckKind, Reason
 from estimators.verdicts.words import Words
 from storage.common.arrays import Floats
 from storage.common.prose import counted
-
-__all__ = ["NOTHING_DETECTABLE"]
 
 EARLIER_TREND = CheckKind(
     "Earlier trend",
@@ -53,7 +51,7 @@ TIMING = CheckKind(
     "Timing",
     "The change lasts beyond the periods next to the policy's date.",
     "The change rests on the periods next to the policy's date.",
-    "The periods next to the policy's date do not bear on the verdict.",
+    "The check of the periods next to the policy's date does not bear on the verdict.",
 )
 INCOMPLETE_PERIOD = CheckKind(
     "Incomplete period",
@@ -145,6 +143,9 @@ def timing(evidence: Evidence, words: Words) -> Check:
         f"the estimate from {words.signed(whole)} to {words.signed(rest)}."
     )
     passed = evidence.withstands_timing if evidence.stands_out else None
+    if passed and not skip.after:
+        passed = None
+        message += " With one period after the policy, it is too early to tell if the change lasts."
     return TIMING.found(passed, rest / whole if np.isfinite(rest) else None, message)
 
 

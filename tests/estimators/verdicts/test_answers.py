@@ -151,7 +151,8 @@ def test_the_count_shows_a_rise_that_towers_hide():
     )
     assert row(found, "count").ci_low < 1 < row(found, "count").ci_high
     assert "the number of permits on treated land rose" in found.answer
-    assert found.ci_high > 9 and "a more than tenfold rise" in found.answer
+    assert found.ci_high > 9 and "too little to set any useful bound" in found.answer
+    assert "past tenfold either way" in found.sentence
 
 
 def test_more_permits_for_the_same_homes_fail_a_check():
