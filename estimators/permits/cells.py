@@ -56,6 +56,12 @@ class Permits:
             "largest" in cells and not (cells.largest.eq(1) & cells.total.eq(cells["count"])).all()
         )
 
+    @cached_property
+    def has_losses(self) -> bool:
+        return self.is_gross or (
+            self.has_units and bool((self.cells.added > self.cells.total).any())
+        )
+
     @property
     def noun(self) -> str:
         return "dwellings" if self.has_units else "permits"
@@ -85,7 +91,9 @@ class Permits:
         return Places.of(cells if has_rows.all() else cells[has_rows], len(self.window))
 
     def without_demolitions(self) -> Self:
-        return replace(self, cells=self.cells.assign(total=self.cells.added), is_gross=True)
+        """With the net totals kept as the column `net`."""
+        cells = self.cells.assign(total=self.cells.added, net=self.cells.total)
+        return replace(self, cells=cells, is_gross=True)
 
     def words(self, names: Names) -> Words:
         added = "dwellings added" if self.are_totals else "dwellings permitted"

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from estimators.inference import WaldTest, wald_test
+from estimators.inference import WaldTest, cluster_correction, wald_test
 from storage.common.arrays import Floats, Mask
 from storage.common.errors import IdentificationError, InputError, listing
 
@@ -82,8 +82,7 @@ def event_study(panel: pd.DataFrame, reference: int) -> EventStudy:
     means = change.sum(axis=0) / sizes[:, None]
     influence = (change - means) * (present / sizes)[:, :, None]
     scores = np.hstack([influence[:, 0], influence[:, 1] - influence[:, 0]])
-    # The small-sample factor of fixest and reghdfe.
-    factor = areas / (areas - 1) * (len(panel) - 1) / (len(panel) - 2 * (count - 1) - 1)
+    factor = cluster_correction(areas, len(panel), len(panel) - 2 * (count - 1) - 1)
     whole = None if present.all() else int(sizes[1])
     phi, beta = means[0], means[1] - means[0]
     return EventStudy(periods - reference, phi, beta, factor * scores.T @ scores, areas, whole)

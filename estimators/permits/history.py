@@ -13,11 +13,17 @@ _RECENT_YEARS = 2
 _PLACES_PER_TERM = 5
 
 
-def similar_land(places: Places, empty: pd.DataFrame, per_year: int, level: float) -> SimilarLand:
+def similar_land(
+    places: Places, empty: pd.DataFrame, per_year: int, level: float, other: Floats | None = None
+) -> SimilarLand:
     """A Poisson regression of each place's later building on its side and its own history.
 
     `empty` has the `area` and `start` of places that have no permits at all. With many dates, each
     cohort is set beside the land that is never treated, in the same years.
+
+    Where there are demolitions, land may have been picked by its net or by its gross building, and
+    a demolition often comes before a large project. So `other` holds whichever totals the places do
+    not, and the history has both.
     """
     places, comparisons = _with_empty(places, empty), []
     for start in places.cohorts:
@@ -25,6 +31,9 @@ def similar_land(places: Places, empty: pd.DataFrame, per_year: int, level: floa
         totals, counts = places.totals[rows], places.counts[rows, :start]
         recent = max(min(_RECENT_YEARS * per_year, 2 * start // 3), 1)
         history = _history(totals[:, :start], counts, recent)
+        if other is not None:
+            padded = np.pad(other, [(0, len(rows) - len(other)), (0, 0)])
+            history = np.hstack([history, _history(padded[rows, :start], counts, recent)])
         comparisons.append(
             Comparison(
                 totals[:, places.onsets[start] :].sum(axis=1).clip(0),

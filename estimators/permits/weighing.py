@@ -57,7 +57,8 @@ class Weighing:
 
     @cached_property
     def dwellings(self) -> Evidence:
-        return self._weigh(self.permits.places())
+        other = "net" if self.permits.is_gross else "added"
+        return self._weigh(self.permits.places(), other if self.permits.has_losses else None)
 
     @cached_property
     def count(self) -> Evidence | None:
@@ -71,19 +72,21 @@ class Weighing:
     @property
     def testable(self) -> Self:
         """This; or, if demolitions leave nothing to test, the same for the dwellings added."""
-        cells = self.permits.cells
-        has_losses = "added" in cells and (cells.added > cells.total).any()
-        if not has_losses or np.isfinite(self.dwellings.change.t):
+        if not self.permits.has_losses or np.isfinite(self.dwellings.change.t):
             return self
         left_out = self.left_out + Findings(notes=[Note(_ONLY_ADDITIONS)])
         gross = replace(self, permits=self.permits.without_demolitions(), left_out=left_out)
         return gross if np.isfinite(gross.dwellings.change.t) else self
 
-    def _weigh(self, cells: Places) -> Evidence:
+    def _weigh(self, cells: Places, other: str | None = None) -> Evidence:
+        """`other` names a further column whose history the similar land must share."""
         per_year = self.permits.calendar.per_year
 
         def similar(places: Places) -> SimilarLand:
-            return similar_land(places, self._empty(cells), per_year, self.settings.level)
+            totals = None
+            if other:
+                totals = self.permits.places(other).skipping(*self.settings.skip).merged().totals
+            return similar_land(places, self._empty(cells), per_year, self.settings.level, totals)
 
         times = np.array(self.permits.window) / per_year
         return weigh(poisson, cells, times, self.settings, similar, poisson.steady_slope)

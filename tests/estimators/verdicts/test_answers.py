@@ -72,6 +72,16 @@ def test_a_large_effect_that_such_a_drift_hides_is_not_ruled_out():
     assert found.reason == "chosen_land"
 
 
+def test_land_that_was_being_cleared_is_compared_with_other_such_land():
+    is_cleared = np.random.default_rng(1).random(AREAS) < np.where(THIRD, 0.8, 0.2)
+    rows = rows_of(np.random.default_rng(2).poisson(6 * (1 + np.outer(is_cleared, LATER))))
+    # Each area has two more permits in 2013, for two more dwellings net of any demolition.
+    pairs = rows_of(np.tile(2 * (np.arange(YEARS) == 3), (AREAS, 1)))
+    pairs["units"] = 1 + np.outer(is_cleared, [10, -10]).ravel()
+    found = judge(pd.concat([rows.assign(units=1), pairs]))
+    assert found.ci_low > 0 and found.reason == "chosen_land"
+
+
 def test_places_with_no_permits_count_as_similar_land():
     rows = rows_of(building(2, mean=0.15))
     places = pd.DataFrame({"area": np.arange(AREAS + 100), "treated": [*THIRD, *[False] * 100]})
