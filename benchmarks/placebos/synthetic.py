@@ -179,7 +179,7 @@ def main(sets: int) -> None:
     for pick, cell in chosen.items():
         rates = [
             np.mean([(each.change.stands_out, each.direction != "unclear") for each in trials], 0)
-            for trials in (cell, list(in_sets(panel, [2015] * 5, sets // 2, 59, pick)))
+            for trials in (cell, list(in_sets(panel, [2015] * 5, sets, 40, pick)))
         ]
         print(f"| {pick} | {len(cell)} | {' | '.join(map('{:.1%}'.format, np.ravel(rates)))} |")
     compare_rules(random, chosen)
@@ -189,4 +189,4 @@ def main(sets: int) -> None:
 
 if __name__ == "__main__":
     with one_blas_thread():
-        main(int(sys.argv[1]) if sys.argv[1:] else 200)
+        main(int(sys.argv[1]) if sys.argv[1:] else 100)

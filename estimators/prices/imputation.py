@@ -17,6 +17,17 @@ from storage.common.errors import IdentificationError
 UNMATCHED = "no untreated sale to compare with"
 
 
+class NothingToImputeError(IdentificationError):
+    """Keeps the cause and the remedy apart, since a verdict stores them in different fields."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause, self.remedy = cause, remedy
+
+    def __str__(self) -> str:
+        return f"{self.cause}. {self.remedy}"
+
+
 @dataclass(frozen=True)
 class Imputed:
     rows: pd.DataFrame
@@ -38,8 +49,9 @@ def impute(sample: SalesSample) -> Imputed:
     place, month = 2 * codes(sales.area) + treated, sales.month.to_numpy()
     untreated = ~(treated & post)
     if untreated.all() or treated.all():
-        raise IdentificationError(
-            "a verdict needs control sales, and treated ones after the policy."
+        raise NothingToImputeError(
+            "a verdict needs control sales, and treated ones after the policy",
+            "Check the policy's date and its zones, and widen `window`.",
         )
     net, is_known = net_prices(sample, place, 2 * month + post, untreated)
 
@@ -68,9 +80,10 @@ def net_prices(
     outcomes = np.column_stack([np.log(level), level])
     net, is_known = _net_of(outcomes, blocks, place, untreated)
     if not (is_known & ~untreated).any():
-        raise IdentificationError(
+        raise NothingToImputeError(
             "no treated sale after the policy has both earlier sales in its area and control sales "
-            "in its month. Use larger areas."
+            "in its month",
+            "Use larger areas.",
         )
     logs = pd.Series(outcomes[:, 0])
     paid = logs - logs.where(untreated).groupby(month).transform("mean")

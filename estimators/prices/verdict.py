@@ -8,7 +8,7 @@ import pandas as pd
 
 from estimators.periods import QUARTERS, Calendar
 from estimators.prices.did import SalesSample
-from estimators.prices.imputation import Imputed, impute
+from estimators.prices.imputation import Imputed, NothingToImputeError, impute
 from estimators.prices.likeness import like_with_like
 from estimators.prices.similar_prices import SimilarPrices, similar_prices
 from estimators.verdicts import checks, linear
@@ -62,8 +62,11 @@ def judge(
     """
     try:
         imputed = impute(sample)
+    except NothingToImputeError as error:
+        return no_verdict(words_for(names, []), error.cause, error.remedy)
     except IdentificationError as error:
-        return no_verdict(words_for(names, []), str(error))
+        cause = "the regression of prices on the homes' traits cannot be fitted"
+        return no_verdict(words_for(names, []), cause, f"Note that {error}")
     settings = replace(settings, skip=_in_own_periods(settings.skip, calendar, imputed))
     words = words_for(names, imputed.labels)
     return concluded(sample, imputed, weighed(imputed, settings), words, traits, currency)

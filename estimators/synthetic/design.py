@@ -93,7 +93,7 @@ class Design:
     def n_obs(self) -> int:
         return self.treated.size + self.donors.size
 
-    @property
+    @cached_property
     def steps(self) -> Indices:
         """Periods since the start, by cohort and period."""
         return np.array([np.arange(len(self.periods)) - each.start for each in self.cohorts])
@@ -109,19 +109,23 @@ class Design:
         period = np.arange(len(self.periods))
         return np.array([(each.onset <= period) & (period < each.stop) for each in self.cohorts])
 
+    @cached_property
+    def sizes(self) -> Floats:
+        """The weight of each cohort."""
+        return np.array([self.weight[each.members].sum() for each in self.cohorts])
+
     def mean(self, values: Floats, cells: Mask) -> Floats:
         """Over some cells of the last two axes, cohort and period, by the cohorts' weights."""
-        sizes = np.array([self.weight[each.members].sum() for each in self.cohorts])
-        weights = sizes[np.nonzero(cells)[0]]
+        weights = self.sizes[np.nonzero(cells)[0]]
         return np.asarray(values[..., cells] @ weights / weights.sum())
 
     def pretending(self, drawn: Indices) -> Self:
         """With these donors in the treated places' stead, and the rest of their clusters gone."""
         group = self.donor_side.group
-        rest = self.without_donors(np.isin(group, group[drawn]))
-        return replace(rest, treated=self.donors[drawn])
+        is_kept = (group[:, None] != group[drawn]).all(axis=1)
+        return replace(self, treated=self.donors[drawn], donors=self.donors[is_kept])
 
-    def without_donors(self, gone: Mask | int) -> Self:
+    def without_donors(self, gone: int) -> Self:
         """For fitting alone, since `donor_side` no longer matches the donors."""
         return replace(self, donors=np.delete(self.donors, gone, axis=0))
 

@@ -49,8 +49,8 @@ class Fit:
             twin.observed[: cohort.earlier][-_RECENT:].mean()
             for cohort, twin in zip(self.design.cohorts, self.twins, strict=True)
         ]
-        by_cell = np.broadcast_to(np.array(levels)[:, None], self.gaps.shape)
-        return float(self.design.mean(by_cell, self.design.after))
+        weights = self.design.sizes * self.design.after.sum(axis=1)
+        return float(weights @ levels / weights.sum())
 
     @property
     def _centred_gaps(self) -> Floats:
@@ -104,8 +104,10 @@ def placebos(design: Design, estimator: Estimator, settings: VerdictSettings) ->
     gaps, figures = np.empty((len(drawn), *design.steps.shape)), np.empty((len(drawn), 4))
     for at, places in enumerate(drawn):
         found = fit(design.pretending(places), estimator)
-        gaps[at] = found.gaps
-        figures[at] = found.effect, found.misfit, found.extra_units, found.recent_level
+        # The real design has the same cohorts, and has already worked out their cells.
+        alike = Fit(design, found.twins)
+        gaps[at] = alike.gaps
+        figures[at] = alike.effect, alike.misfit, found.extra_units, alike.recent_level
     return Placebos(drawn, gaps, *figures.T)
 
 

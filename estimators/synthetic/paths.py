@@ -17,8 +17,7 @@ def expected_level(evidence: SyntheticEvidence) -> float:
 def verdict_paths(evidence: SyntheticEvidence, words: Words) -> pd.DataFrame:
     """The rows of `verdict_paths`, which pool the cohorts."""
     design, placebos = evidence.design, evidence.placebos
-    sizes = np.array([design.weight[each.members].sum() for each in design.cohorts])
-    shares, first = sizes / sizes.sum(), design.cohorts[0]
+    shares, first = design.sizes / design.sizes.sum(), design.cohorts[0]
     period, treated = np.arange(len(design.periods)), shares @ design.after
     observed = shares @ np.array([twin.observed for twin in evidence.fit.twins])
     expected = observed - shares @ evidence.fit.gaps

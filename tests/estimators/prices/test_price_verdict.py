@@ -117,6 +117,12 @@ def test_the_closed_form_for_placebo_maps_equals_the_full_fit():
     assert [quick.estimate, *quick.without] == pytest.approx([full.estimate, *full.without])
 
 
+def test_with_nothing_to_compare_the_remedy_is_the_next_step():
+    found = judged(town().query("not treated or date >= @DATE"))
+    assert (found.reason, found.next_step) == ("too_little_data", "Use larger areas.")
+    assert "larger" not in found.answer
+
+
 def test_the_traits_have_two_names():
     sales = town().assign(age=np.arange(9000) % 70)
     assert judged(sales, covariates=sales[["age"]]).ci_low != judged(sales).ci_low
