@@ -20,12 +20,9 @@ UNMATCHED = "no untreated sale to compare with"
 class NothingToImputeError(IdentificationError):
     """Keeps the cause and the remedy apart, since a verdict stores them in different fields."""
 
-    def __init__(self, cause: str, remedy: str) -> None:
-        super().__init__(cause, remedy)
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(f"{cause}. {remedy}" if remedy else cause)
         self.cause, self.remedy = cause, remedy
-
-    def __str__(self) -> str:
-        return f"{self.cause}. {self.remedy}"
 
 
 @dataclass(frozen=True)
