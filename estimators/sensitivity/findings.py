@@ -153,7 +153,7 @@ def sensitivity(
         for name in _INTERVALS
     }
     notes = []
-    if cut := np.count_nonzero(at != base) - len(kept):
+    if cut := int(np.count_nonzero(at != base)) - len(kept):
         said = f"Sensitivity leaves out {counted(cut, 'period')} with no interval, or beyond one."
         notes.append(Note(said, spec=spec))
     if (used := studies["smoothness"].path.earlier) < path.earlier:

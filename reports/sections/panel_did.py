@@ -176,7 +176,7 @@ def _paths(
     @np.errstate(divide="ignore")
     def drawn(figures: pd.DataFrame) -> np.ndarray:
         values = figures.to_numpy(float).T
-        return np.log1p(values) if _is_proportional(stored) else values
+        return np.asarray(np.log1p(values) if _is_proportional(stored) else values)
 
     for spec, given in paths.items():
         if (rows := given.dropna(subset="step")).empty:
