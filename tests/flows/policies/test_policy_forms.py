@@ -209,16 +209,16 @@ def test_every_permit_is_used_or_counted(strips, sales):
         "on treated land that has no date": in_strip[5],
     }
     assert strips.estimate("building", "change", "verdict").n_obs == len(sales) - counts.sum()
-    assert f"count as controls. They have {in_strip[4]} row(s)" in strips.notes()
+    assert f"count as controls. They have {in_strip[4]} rows" in strips.notes()
     assert "'net_units', 'poisson'" in strips.notes()
 
 
 def test_a_planted_change_in_prices_is_found_in_each_sample_and_cohort(strips, sales):
     changes = strips.frame("FROM estimates WHERE analysis = 'prices' AND term = 'change'")
     overall = changes[changes.period.isna() & changes.step.isna()]
-    assert set(overall.spec) == {"city", "border", "ring_500_1500", "verdict"}
-    for row in overall.itertuples():
-        assert row.estimate == pytest.approx(0.1, abs=0.01)
+    assert set(overall.spec) == {"city", "border", "ring_500_1500", "verdict", "similar_land"}
+    assert overall.estimate.tolist() == pytest.approx([0.1] * 5, abs=0.01)
+    for row in overall[overall.spec != "similar_land"].itertuples():
         assert row.n_obs + left_out(strips, "prices", row.spec).sum() == len(sales)
     cohorts = changes[changes.spec == "by_cohort"]
     assert list(cohorts.period) == ["2012-Q4"]  # the only strip along the border

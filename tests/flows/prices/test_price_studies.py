@@ -248,6 +248,7 @@ def test_with_no_border_the_city_spec_still_runs(project):
         ("area_period",),
         ("city",),
         ("event_city",),
+        ("similar_land",),
         ("verdict",),
     ]
     notes = project.notes()
