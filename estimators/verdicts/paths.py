@@ -62,7 +62,9 @@ def paths(evidence: Evidence, words: Words, scale: Scale) -> pd.DataFrame:
     share = _on_treated(places, places.counts * places.treated) / rows
     first, period = places.cohorts[0], np.arange(places.periods)
     is_after = period >= places.onsets[first]
-    similar = np.where(is_after, _on_treated(places, moved(explained * places.treated)), np.nan)
+    similar = np.where(
+        is_after, _on_treated(places, moved(np.where(places.treated, explained, 0.0))), np.nan
+    )
 
     centre, gaps = _on_treated(places, expected), _chance(evidence, is_ratio)
     low, high = centre * gaps if is_ratio else centre + gaps * rows

@@ -88,7 +88,7 @@ def side_effect(comparisons: Sequence[Comparison], is_poisson: bool = False) -> 
         own = np.einsum("p,pi,pj->pij", weight, design, design)
         np.add.at(products, 1 + np.searchsorted(areas, each.area), own)
         moments += _net_of_history(products.sum(axis=0) - products)[1]
-        spread += weight @ each.is_treated
+        spread += float(weight @ each.is_treated)
     effects = np.where(
         moments[:, 0] > _LEAST_OVERLAP * spread, moments[:, 1] / moments[:, 0], np.nan
     )
@@ -107,7 +107,7 @@ def _net_of_history(products: Floats) -> tuple[Floats, Floats]:
     outcome, and the side's products with both once the history is taken out of them."""
     history, across = products[..., :-2, :-2], products[..., :-2, -2:]
     ridge = (_RIDGE * history[..., :1, :1] + 1e-300) * np.eye(history.shape[-1])
-    coefficients = np.linalg.solve(history + ridge, across)
+    coefficients = np.asarray(np.linalg.solve(history + ridge, across), float)
     return coefficients, products[..., -2, -2:] - (across[..., :1] * coefficients).sum(axis=-2)
 
 
@@ -120,7 +120,7 @@ def _reweight(designs: list[Floats], weights: list[Floats]) -> bool:
         for design, weight, log, (later, prior) in zip(designs, weights, logs, given, strict=True):
             weight[:], design[:, -1] = prior * np.exp(log), log + later * np.exp(-log) - 1
             fits.append(_net_of_history((design.T * weight) @ design))
-        square, product = sum(moments for _, moments in fits)
+        square, product = np.sum([moments for _, moments in fits], axis=0)
         previous, effect = effect, product / square
         if not abs(effect - previous) > _TOLERANCE:
             break
