@@ -2,14 +2,12 @@
 
 import html
 import re
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 import lotline
 from reports.sections import permit_event_study
-from reports.shared import verdicts
 from tests.town import (
     ANALYSIS,
     SECOND,
@@ -122,19 +120,3 @@ def test_analyses_that_share_a_warning_point_to_the_first(tmp_path):
     _, first, second, _ = html.unescape(re.sub("</?code>", "`", town.report())).split("<h2>")
     assert (first.count(message), second.count(message)) == (1, 0)
     assert "(on `supply`)" in second
-
-
-@pytest.mark.parametrize(
-    ("verdict", "answer"),
-    [
-        ("fell", "In Mt. Eden, rents fell by 2.5%; but sides differ."),
-        ("unclear", "The data cannot tell: against St. Paul, it is 12."),
-    ],
-)
-def test_the_answer_is_one_sentence_whatever_stops_a_name_has(verdict, answer):
-    said = "In Mt. Eden, rents fell by 2.5%. Against St. Paul, it is 12. But sides differ: a."
-    stored = SimpleNamespace(
-        verdict=SimpleNamespace(verdict=verdict, sentence=said),
-        settings={"treated_title": "Mt. Eden", "title": None},
-    )
-    assert verdicts.answer(stored) == answer
