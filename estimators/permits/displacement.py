@@ -29,10 +29,19 @@ _ONE_TAIL = 20
 
 @dataclass(frozen=True)
 class Adjusted:
+    """An effect net of the building that only moved from control to treated land.
+
+    Attributes
+    ----------
+    estimate, std_error : float
+        In dwellings.
+    bias_per_length : float
+        The worst bias if control land strayed from its trend within a set of length 1.
+    """
+
     estimate: float
     std_error: float
     bias_per_length: float
-    """The worst bias for a set of length 1."""
 
     def interval(self, length: float = 0.0, level: float = 0.95) -> tuple[float, float]:
         """The fixed-length confidence interval for a set of this length."""
@@ -75,10 +84,21 @@ def critical_value(x: float, level: float = 0.95) -> float:
 def adjusted_effect(
     study: EventStudy, weights: ArrayLike, share: float = 1.0, *, additive: bool = False
 ) -> Adjusted:
-    """A weighted sum of the adjusted effects, with one weight for each period after the reference.
+    """Sum the effects net of building that moved, with a weight for each later period.
 
-    For one treated group, `share` is its share of treated permits before the reference. Groups'
-    effects sum to the whole only in their `additive` form.
+    Parameters
+    ----------
+    study : EventStudy
+    weights : array_like
+        One for each period after the reference.
+    share : float
+        For one treated group, its share of treated permits before the reference.
+    additive : bool
+        Whether to use the form in which the groups' effects sum to the whole.
+
+    Returns
+    -------
+    Adjusted
     """
     if study.whole_areas:
         raise IdentificationError(WHOLE_AREAS)
@@ -95,12 +115,41 @@ def adjusted_effect(
 def adjusted_path(
     study: EventStudy, share: float = 1.0, *, additive: bool = False
 ) -> list[Adjusted]:
-    """The adjusted effect, per area, in each period after the reference."""
+    """Give the effect net of building that moved, in dwellings per area, period by period.
+
+    Parameters
+    ----------
+    study : EventStudy
+    share : float
+        For one treated group, its share of treated permits before the reference.
+    additive : bool
+        Whether to use the form in which the groups' effects sum to the whole.
+
+    Returns
+    -------
+    list of Adjusted
+        One for each period after the reference.
+    """
     return [adjusted_effect(study, w, share, additive=additive) for w in np.eye(study.steps[-1])]
 
 
 def net_units(study: EventStudy, share: float = 1.0, *, additive: bool = False) -> Adjusted:
-    """The adjusted effect over all areas and all periods after the reference."""
+    """Give the dwellings gained net of building that moved, over all areas and later periods.
+
+    This assumes that control land would have kept to its earlier straight line.
+
+    Parameters
+    ----------
+    study : EventStudy
+    share : float
+        For one treated group, its share of treated permits before the reference.
+    additive : bool
+        Whether to use the form in which the groups' effects sum to the whole.
+
+    Returns
+    -------
+    Adjusted
+    """
     return adjusted_effect(study, np.full(study.steps[-1], study.areas), share, additive=additive)
 
 
@@ -112,7 +161,17 @@ def counterfactual_set(study: EventStudy, length: float) -> tuple[Floats, Floats
 
 
 def gross_units(study: EventStudy) -> tuple[float, float]:
-    """The same sum of beta, with its standard error."""
+    """Give what treated land gained on control land, over all areas and later periods.
+
+    Parameters
+    ----------
+    study : EventStudy
+
+    Returns
+    -------
+    tuple of float
+        The dwellings, and their standard error. A dwelling that only moved counts twice.
+    """
     later = np.where(study.steps > 0, study.treated_areas, 0.0)
     return study.combine(np.zeros(len(study.steps)), later)
 

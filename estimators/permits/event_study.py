@@ -19,12 +19,14 @@ from storage.common.errors import IdentificationError, InputError, listing
 
 @dataclass(frozen=True)
 class EventStudy:
+    """A fitted event study, in dwellings per area and period. `event_study` returns it."""
+
     steps: NDArray[np.int64]
     """Periods since the reference: -T, ..., 0, ..., S."""
     period_effects: Floats
-    """phi, for each step."""
+    """The change on control land since the reference (phi), for each step."""
     effects: Floats
-    """beta, for each step."""
+    """How far the change on treated land exceeds that (beta), for each step."""
     covariance: Floats
     """Of phi and then beta, clustered by area."""
     areas: int
@@ -61,10 +63,20 @@ class EventStudy:
 
 
 def event_study(panel: pd.DataFrame, reference: int) -> EventStudy:
-    """Fit a panel with the columns `area`, `treated`, `period` (consecutive integers), `units`.
+    """Fit the event study of Greenaway-McGrevy and Phillips (2023) to a panel of permits.
 
-    Either every area has both sides, or none has. If the panel has a `period_index`, as a stored
-    one does, that stands for `period`.
+    Parameters
+    ----------
+    panel : pandas.DataFrame
+        The columns `area`, `treated`, `period` (consecutive integers) and `units`. Either every
+        area has both sides, or none has. A `period_index`, as a stored panel has, stands for
+        `period`.
+    reference : int
+        The period from which changes are measured.
+
+    Returns
+    -------
+    EventStudy
     """
     if "period_index" in panel:
         panel = panel.assign(period=panel.period_index)

@@ -44,8 +44,8 @@ class Judged(Analysis):
     default is 0.5 for building and 0.05 for prices. For a panel it is a share of the treated
     places' untreated level."""
     skip: SkippedPeriods = Field(default_factory=SkippedPeriods)
-    """Periods next to the policy's date that the verdict leaves out of its estimate, as in `{
-    before = 1, after = 2 }`."""
+    """Periods next to the policy's date that the verdict leaves out of its estimate, as in
+    `{ before = 1, after = 2 }`."""
 
     @property
     def verdict_settings(self) -> VerdictSettings:
