@@ -3,6 +3,7 @@ import re
 import pytest
 
 from docs import generate
+from docs.generators.keys import meanings as meanings_of
 from flows.graph.analysis import find_method, method_names
 from flows.study.blocks import Heading
 from flows.study.policy import Policy
@@ -14,8 +15,10 @@ PAGES = [ROOT / "README.md", *DOCS.rglob("*.md"), *ROOT.glob("examples/*/README.
 
 
 def undocumented(settings, *pages):
+    """The keys that have no meaning in the reference, and that the pages do not mention."""
     text = "".join(page.read_text(encoding="utf-8") for page in pages)
-    keys = [field.alias or name for name, field in settings.model_fields.items()]
+    fields, meanings = settings.model_fields, meanings_of(settings)
+    keys = [field.alias or name for name, field in fields.items() if not meanings[name]]
     return [key for key in keys if not re.search(rf"\b{key}\b", text)]
 
 

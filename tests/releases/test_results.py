@@ -32,6 +32,7 @@ class Correction:
 
 
 CORRECTIONS = [
+    Correction("Verdicts", (SECOND,), "staged_building/verdict/change", ("verdict",)),
     Correction("Text stays text", (SECOND,), "coded_*"),
     Correction("Text stays text", (SECOND,), "source.*.landuse"),
     Correction("The errors of a trend break", (FIRST,), "building/trend_break/*", ERRORS),
