@@ -52,7 +52,13 @@ class Panel:
 
     @property
     def began(self) -> Seen | None:
-        return next(filter(_could_be_began, self.traits), None)
+        return next(iter(self._start_dates), None)
+
+    @property
+    def _start_dates(self) -> list[Seen]:
+        """The likeliest first: most policies leave some places untreated."""
+        found = filter(_could_be_began, self.traits)
+        return sorted(found, key=lambda c: (not _BEGAN.search(words(c.name)), not _has_gaps(c)))
 
     @property
     def name(self) -> Seen | None:
@@ -70,6 +76,8 @@ class Panel:
     def doubts(self) -> Iterator[str]:
         if others := self.outcomes[1:]:
             yield f"Check `outcome`, which could also be {listing((c.name for c in others), 12)}."
+        if others := self._start_dates[1:]:
+            yield f"Check `began`, which could also be {listing(c.name for c in others)}."
         if _MEASURE.search(words(self.place.name)):
             yield "Check `id`, which may be a measure. A formula can join two columns into an id."
 
@@ -109,6 +117,8 @@ def as_panel(seen: Profile) -> Panel | None:
         outcomes.sort(key=lambda c: [not re.search(p, words(c.name)) for p in _OUTCOMES])
         if outcomes:
             flags = [c for c in flags if re.search("treat|polic|post|reform", words(c.name))]
+            # A `post` that is the same in every place does not say which of them are treated.
+            flags = [c for c in flags if not _is_fixed_within(period, c)]
             return Panel(ids, period, parts, outcomes, traits, next(iter(flags), None))
     return None
 
@@ -198,11 +208,15 @@ def _is_fixed_within(group: Seen, column: Seen) -> bool:
     return all(len(found) == 1 for found in values.values())
 
 
+def _has_gaps(column: Seen) -> bool:
+    return column.filled < 1 or any(map(means_never, column.counts))
+
+
 def _could_be_began(column: Seen) -> bool:
     """Dates that are named so, or that some places lack."""
     given = [value for value in column.counts if not means_never(value)]
     is_named = bool(_BEGAN.search(words(column.name)))
     are_dates = column.form == "date" or all(re.match(r"(19|20)\d\d\b", v) for v in given)
-    has_gaps = column.filled < 1 or len(given) < len(column.counts)
+    has_gaps = _has_gaps(column)
     are_periods = is_named and len(given) > 1 and has_gaps and read_labels(given) is not None
     return bool(given and (are_periods or (are_dates and (has_gaps or is_named))))

@@ -255,6 +255,17 @@ def test_a_panel_gets_the_method_that_suits_its_dates(project):
     assert project.value("SELECT count(*) FROM verdicts") == 2
 
 
+def test_columns_that_only_look_like_the_policy_are_passed_over(project):
+    cells = [(p, y, 10 + (p * y) % 7) for p in range(1, 9) for y in range(2010, 2016)]
+    flagged = ((p, y, v, int(y > 2012), int(y > 2012 and p < 3)) for p, y, v in cells)
+    project.write("a.csv", table("town,year,rate,post,reform", flagged))
+    dated = ((p, y, v, 1950 + p, 2013 * (p < 3)) for p, y, v in cells)
+    project.write("b.csv", table("city,yr,v,first_census,reform_year", dated))
+    mapped = {each["path"]: each["columns"] for each in drafted(project)[0]["sources"].values()}
+    assert mapped["a.csv"]["treated"] == "reform"
+    assert mapped["b.csv"]["began"] == "reform_year"
+
+
 def test_a_column_whose_groups_share_their_dates_is_the_cluster(project):
     for name, began in (("a", {0: 2012, 1: 2012, 2: 2014, 3: 2014}), ("b", {0: 2012})):
         rows = [
