@@ -26,8 +26,11 @@ class Adoption:
     notes: list[Note]
 
 
-def adoption(rows: pd.DataFrame, calendar: Calendar) -> Adoption:
-    """From rows with an `id` and a `period`, and a column `began` or else one of flags."""
+def adoption(rows: pd.DataFrame, calendar: Calendar, is_dated: bool = False) -> Adoption:
+    """From rows with an `id` and a `period`, and a column `began` or else one of flags.
+
+    Where the analysis dates the policy itself, a single 1 only marks the place, and is no repeal.
+    """
     if "began" in rows:
         found = _from_dates(rows, calendar)
         return replace(found, notes=found.notes + _unheeded(rows, found))
@@ -39,6 +42,8 @@ def adoption(rows: pd.DataFrame, calendar: Calendar) -> Adoption:
         problem = f"holds {listing(odd.unique())}, where it should be 1 or 0"
     elif (flag.fillna(0).groupby(rows.id).nunique() <= 1).all():
         problem = "never changes within a place, so it does not say when the policy began"
+    elif is_dated and flag.groupby(rows.id).sum().max() == 1:
+        problem = "is 1 in at most one row of a place, and the analysis has its own `date`"
     else:
         return _from_flags(rows, flag, calendar)
     said = f"The column `treated` {problem}. It is not used to date the policy."

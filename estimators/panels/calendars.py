@@ -1,6 +1,7 @@
 """A panel's calendar, which may run in fiscal years or merely number its periods."""
 
 import datetime
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pandas as pd
@@ -72,6 +73,27 @@ def calendar_for(
         f"one from {fiscal.first_day(year)}."
     )
     return fiscal, [Note(said, "info")]
+
+
+def midyear_month(dates: pd.Series, calendar: Calendar) -> int | None:
+    """The month in which yearly rows are all dated, if it hints at undeclared fiscal years."""
+    if calendar != Calendar("year") or pd.api.types.is_numeric_dtype(dates):
+        return None
+    months = dates.dt.month.unique()
+    return int(months[0]) if len(months) == 1 and 1 < months[0] < 12 else None
+
+
+def fiscal_doubts(month: int | None, days: Iterable[datetime.date]) -> list[Note]:
+    """A warning if a policy's day might go to another row, were the years fiscal."""
+    if month is None or not (day := next((d for d in days if d.month != month), None)):
+        return []
+    said = (
+        f"Each year's row is dated in {datetime.date(2000, month, 1):%B}, so the years may be "
+        f"fiscal. They are taken for calendar years: a policy of {day:%Y-%m-%d} starts with the "
+        f"row dated in {day.year}. If they are fiscal, that may be a year out, so set "
+        "`fiscal_year_start` to their first month. If they are not, date the policy by its year."
+    )
+    return [Note(said)]
 
 
 def periods_of(dates: pd.Series, calendar: Calendar) -> pd.Series:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from estimators.panels.adoption import adoption
-from estimators.panels.calendars import calendar_for, periods_of
+from estimators.panels.calendars import calendar_for, fiscal_doubts, midyear_month, periods_of
 from estimators.periods import Calendar, Frequency, Window
 from estimators.verdicts.words import Names
 from storage.common import limits
@@ -55,6 +55,8 @@ class Panel:
     """Whether `outcome` holds the log of what the source gave."""
     ended: pd.Series | None = None
     """The first period after a repeal, from which a place has no rows; infinite for none."""
+    midyear_month: int | None = None
+    """The month in which yearly rows are dated, if their years may be fiscal ones."""
 
     @classmethod
     def of(
@@ -66,17 +68,24 @@ class Panel:
         *,
         scale: Scale = "level",
         fiscal_year_start: int | None = None,
+        is_dated: bool = False,
     ) -> Self:
         """Lay out rows that have an `id`, a `date` and an `outcome`.
 
         Dates are timestamps, or else numbers of years. The frequency is by default the dates' own.
         The other columns are optional, and are those that `rows.checked_rows` gives.
+        `is_dated` says that the analysis has a `date` of its own for the policy.
         """
         if scale not in get_args(Scale):
             raise InputError(f"'{scale}' is no `scale`. Use 'level' or 'log'.")
         calendar, notes = calendar_for(rows, frequency, fiscal_year_start)
         rows = rows.assign(period=periods_of(rows.date, calendar).astype(int))
-        places, policy = rows.groupby("id"), adoption(rows, calendar)
+        places, policy = rows.groupby("id"), adoption(rows, calendar, is_dated)
+        month = None if fiscal_year_start else midyear_month(rows.date, calendar)
+        if "began" in rows and not pd.api.types.is_numeric_dtype(rows.began):
+            # A bare year is stored as 1 January, and means the row of that year.
+            days = rows.began[rows.began.dt.day_of_year > 1].drop_duplicates()
+            notes += fiscal_doubts(month, days)
         periods = calendar.between(*window) if window else None
         rows, left_out = _usable(rows, calendar, periods, policy.ended, scale)
         _require_one_row_each(rows, calendar)
@@ -110,6 +119,7 @@ class Panel:
             {str(name): wide(values) for name, values in _covariates(rows).items()},
             scale == "log",
             policy.ended[ids],
+            month,
         )
 
     @property

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from estimators.panels.calendars import fiscal_doubts
 from estimators.panels.groups import SharedDates, shared_dates
 from estimators.panels.panel import Panel
 from estimators.periods import Period
@@ -172,7 +173,8 @@ def design(
         panel.is_log,
         shared := shared_dates(panel),
     )
-    warned = Findings(notes=[shared.note] if shared else [])
+    doubts = fiscal_doubts(panel.midyear_month, [date] if isinstance(date, datetime.date) else [])
+    warned = Findings(notes=[shared.note, *doubts] if shared else doubts)
     return found, panel.left_out + warned + _late_in_its_period(panel, date)
 
 
@@ -230,9 +232,16 @@ def _usable(panel: Panel, skip: Skip) -> Panel:
             "`skip` leaves no period after the policy. Skip fewer periods, or widen `window`."
         )
     if (gaps := panel.outcome[treated].isna()).any(axis=1).all():
+        first = gaps.index[0]
+        if panel.ended is not None and (ended := panel.ended[first]) <= gaps.columns[-1]:
+            raise IdentificationError(
+                f"the policy of '{panel.names[first]}' is taken to be repealed in "
+                f"{panel.calendar.label(ended)}, where its `treated` or `began` goes back to 0 or "
+                "empty. End `window` before then, or fill in that column if it stayed in force."
+            )
         lacking = [label for label, gap in zip(labels, gaps.iloc[0], strict=True) if gap]
         raise IdentificationError(
-            f"every treated place has gaps: '{panel.names[gaps.index[0]]}' has no outcome in "
+            f"every treated place has gaps: '{panel.names[first]}' has no outcome in "
             f"{listing(lacking)}. Fill them (a period in which nothing was built needs a row with "
             "0), or narrow `window`."
         )

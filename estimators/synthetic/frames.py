@@ -143,6 +143,7 @@ def synthetic_control(
         tuple(flags),
         scale=scale,
         fiscal_year_start=fiscal_year_start,
+        is_dated=date is not None,
     )
     compared, left_out = design(table, date, per, settings.skip)
     words = words_for(compared, outcome_title, title)

@@ -42,6 +42,11 @@ class PanelAnalysis(Judged):
     def names(self) -> Names:
         return names_of_places(self.title, self.control_title)
 
+    @property
+    def is_dated(self) -> bool:
+        """Whether the analysis itself says when the policy began."""
+        return False
+
     def resolved(self, plan: Plan) -> Self:
         whole = self.model_copy(update=self.judging(plan, None))
         if source := plan.study.sources.get(self.panel):
@@ -66,4 +71,5 @@ class PanelAnalysis(Judged):
                 tuple(filters),
                 scale=self.scale,
                 fiscal_year_start=self._fiscal_year_start,
+                is_dated=self.is_dated,
             )

@@ -35,6 +35,10 @@ class SyntheticControl(PanelAnalysis):
     placebos: int = Field(PLACEBO_DRAWS, ge=19, le=99_999)
     """The most placebos to fit. More are used by default above a `level` of 0.99."""
 
+    @property
+    def is_dated(self) -> bool:
+        return self.date is not None
+
     def gather(self, db: Warehouse, tables: Tables) -> Panel:
         filters = self.model_dump(include={"treated", "donors"}, exclude_none=True)
         return self.read_panel(db, tables, **filters)

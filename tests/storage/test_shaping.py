@@ -215,6 +215,18 @@ def test_a_place_keeps_a_start_that_only_an_incomplete_year_gave(load):
     assert summed(load, flagged).unloaded_start["a", 2019] == pd.Timestamp("2018-05-01")
 
 
+def test_a_bare_year_in_began_is_the_fiscal_year_of_the_totals(load):
+    rows = summed(load, monthly().assign(began=2019), fiscal_year_start=4)
+    assert rows.began["a", 2019] == rows.date["a", 2019]
+
+
+def test_an_added_zero_does_not_guess_whether_the_policy_had_begun(load):
+    frame = monthly(60).assign(treated=lambda rows: 1 * (rows.date >= "2019"))
+    frame = frame[(frame.id == "b") | frame.date.str.match("2018|2020")]
+    flags = summed(load, frame, missing_rows="zero").treated["a"].sort_index()
+    assert flags.astype(float).fillna(-1).tolist() == [0, -1, 1, 1, 1]
+
+
 def test_totals_follow_the_fiscal_year_and_the_rules_given(load):
     frame = monthly().assign(starts=2, population=lambda rows: rows.outcome * 100)
     with pytest.raises(InputError, match="`population` differs"):

@@ -89,10 +89,17 @@ def _into_fiscal_years(subject: Subject) -> Iterator[Note]:
     if month in (None, 1):
         return
     years = [int(float(t)) for t in distinct_labels(db, _BEGAN, subject.typed.view) if is_year(t)]
-    is_yearly = f"count(DISTINCT month(date)) = 1 AND min(month(date)) >= {month}"
-    if years and db.value(f"SELECT {is_yearly} FROM {subject.table}"):
+    dated_in = [n for (n,) in db.rows(f"SELECT DISTINCT month(date) FROM {subject.table}")]
+    if not years:
+        return
+    if subject.source.sum_to == "year" or (len(dated_in) == 1 and dated_in[0] >= month):
         db.con.execute(
             f"UPDATE {subject.table} SET began = make_date(year(began), {month}, 1) "
             f"WHERE dayofyear(began) = 1 AND list_contains({years}, year(began))"
         )
         yield Note(f"A `began` of {years[0]} means the fiscal year that starts in it.", "info")
+    elif len(dated_in) == 1 and dated_in[0] > 1:
+        yield Note(
+            f"A `began` of {years[0]} is taken to mean the row dated in {years[0]}, which is the "
+            f"fiscal year that starts in {years[0] - 1}. To leave no doubt, write `began` as a day."
+        )

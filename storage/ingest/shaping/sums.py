@@ -288,6 +288,11 @@ class Sums:
         values = {quote(name): f"like_it.{quote(name)}" for name in (*carried, "source_file")}
         values |= {quote(name): "0" for name, rule in self._rules.items() if rule == "sum"}
         values |= {quote(name): f"like_it.{name}" for name in _STOCKS if name in kept}
+        following = ""
+        if "treated" in kept:
+            # Between a 0 and a 1, no row says whether the policy had begun.
+            values[quote("treated")] = "if(next.treated <> like_it.treated, NULL, like_it.treated)"
+            following = f"ASOF LEFT JOIN {table} next ON gap.id = next.id AND gap.date < next.date"
         count = subject.db.value(
             f"""
             INSERT INTO {table} (row_id, id, date, {", ".join(values)})
@@ -298,6 +303,7 @@ class Sums:
                 FROM (SELECT id, min(date) AS start FROM {table} GROUP BY id)
                 CROSS JOIN (SELECT DISTINCT date FROM {table}) ANTI JOIN {table} USING (id, date)
             ) gap ASOF JOIN {table} like_it ON gap.id = like_it.id AND gap.since >= like_it.date
+            {following}
             """
         )
         if count:

@@ -9,7 +9,9 @@ import pytest
 import lotline
 from estimators.panels.panel import Panel
 from estimators.panels.rows import checked_rows
+from estimators.synthetic.design import design
 from sql.panels.place_periods import panel_rows
+from storage.common.errors import IdentificationError
 from storage.warehouse import Warehouse
 
 QUARTERS, MONTHS = ["2019-Q3", "2019-Q4", "2020-Q1"], ["2019-09", "2019-10", "2019-11"]
@@ -95,3 +97,33 @@ def test_places_are_called_by_their_names():
     panel = Panel.of(checked_rows(rows))
     assert panel.names.tolist() == ["Ada", "Lake (1)", "Lake (2)", "3"]
     assert "'Ada'" in panel.without([True, False, False, False], "a test").left_out.notes[0].message
+
+
+def town(dates=range(2011, 2017), **columns):
+    rows = pd.DataFrame({"id": "a", "date": dates, "outcome": np.arange(6.0)})
+    return checked_rows(pd.concat([rows.assign(**columns), *(rows.assign(id=n) for n in "bc")]))
+
+
+@pytest.mark.parametrize(
+    ("day", "began", "warns"),
+    [
+        ("07-01", "2015-01-15", True),
+        ("06-30", "2014-09-15", True),
+        ("07-01", "2015-07-01", False),
+        ("07-01", "2015", False),
+        ("12-31", "2015-03-15", False),
+    ],
+)
+def test_years_that_may_be_fiscal_are_warned_of(day, began, warns):
+    dates = [f"{year}-{day}" for year in range(2011, 2017)]
+    own = Panel.of(town(dates, began=began)).left_out
+    _, given = design(Panel.of(town(dates).eval("treated = id == 'a'"), flags=("treated",)), began)
+    for found in (own, given):
+        assert any("may be fiscal" in note.message for note in found.notes) == warns
+
+
+def test_a_flag_on_one_row_is_no_repeal_where_the_analysis_has_a_date():
+    rows = town(treated=[0, 0, 0, 1, 0, 0]).eval("treated = id == 'a'")
+    assert design(Panel.of(rows, flags=("treated",), is_dated=True), 2014)[0].n_obs == 18
+    with pytest.raises(IdentificationError, match="repealed in 2015"):
+        design(Panel.of(rows))
