@@ -1,6 +1,8 @@
 """Years, quarters and months as consecutive integers, and their labels."""
 
+import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -47,6 +49,23 @@ class Calendar:
         """How much of its period has passed when a day begins."""
         start, end = (self.first_day(self.of(day) + step) for step in (0, 1))
         return (day - start) / (end - start)
+
+    def require_fine_dates(self, days: Iterable[date]) -> None:
+        """Refuse dates that each stand for several periods, as those of yearly totals do.
+
+        Such dates lie whole years or quarters apart, whichever day of the period they name.
+        """
+        months = [MONTHS.of(day) for day in set(days)]
+        if not 1 < len(months) == len(set(months)):
+            return
+        apart = math.gcd(*(month - months[0] for month in months))
+        coarse = "year" if apart % 12 == 0 else "quarter" if apart % 3 == 0 else "month"
+        if _PER_YEAR[coarse] < self.per_year:
+            raise InputError(
+                f"The rows have only one date in each {coarse}, so they cannot be counted by "
+                f"{self.frequency}: a whole {coarse}'s rows would fall into one {self.frequency}. "
+                f"Set `frequency` to '{coarse}'."
+            )
 
     def span(self, label: int | str | date) -> range:
         """The periods that a label covers: 2019 is one year, but four quarters."""

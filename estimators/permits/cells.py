@@ -102,7 +102,7 @@ class Permits:
             names,
             f"the number of {counted}" + " (demolitions aside)" * self.is_gross,
             [*map(self.calendar.label, self.window)],
-            rows="" if self.are_totals else "permits",
+            rows="" if self.are_totals else "permits" + " (demolitions included)" * self.is_gross,
             if_timing=f"{'building seems' if self.are_totals else 'permits seem'} to have been "
             "brought forward or put off",
         )

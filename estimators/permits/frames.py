@@ -87,6 +87,7 @@ def verdict(
     """
     calendar, settings = calendar_of(frequency), settings_of(level, placebos, seed, large, skip)
     rows = checked(permits if "units" in permits else permits.assign(units=1), date, [], ["units"])
+    calendar.require_fine_dates(rows.date.drop_duplicates())
     reached = calendar.between(rows.date.min(), rows.date.max())
     periods = calendar.between(*window) if window else reached
     if periods[0] not in reached or periods[-1] not in reached:

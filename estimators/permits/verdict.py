@@ -10,7 +10,7 @@ from estimators.permits.amounts import Amounts, NetFigure, net_figure
 from estimators.permits.cells import Permits
 from estimators.permits.weighing import Weighing
 from estimators.verdicts import checks
-from estimators.verdicts.answers.summary import Amount
+from estimators.verdicts.answers.summary import Amount, Count
 from estimators.verdicts.evidence import Evidence, VerdictSettings
 from estimators.verdicts.many_dates import ManyDates, with_later_cohorts
 from estimators.verdicts.paths import Scale
@@ -66,7 +66,7 @@ def _verdict(weighing: Weighing, words: Words, net: NetFigure | str | None = Non
         )
     found = verdict(
         evidence,
-        replace(words, if_imprecise=_if_imprecise(evidence)),
+        replace(words, if_imprecise=_if_imprecise(evidence, count)),
         own,
         permits.projects,
         further,
@@ -89,9 +89,11 @@ def _in_totals(evidence: Evidence) -> str:
     return f"{before:,.0f} dwellings before the policy and {after:,.0f} after it in {areas}"
 
 
-def _if_imprecise(evidence: Evidence) -> str:
+def _if_imprecise(evidence: Evidence, count: Count | None) -> str:
     """The next step when the interval holds both zero and a large effect."""
     steps = ["Do not quote the estimate as an effect.", "Add years to `window` as they come."]
+    if count and count.direction != "unclear":
+        steps[0] = "Quote the change in the number of permits, but not as a change in dwellings."
     if evidence.areas[0] < FEW_CLUSTERS:
         steps.append(
             "A few buildings can swing the total of so few areas, so study the policy together "

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from estimators.periods import Frequency
+from estimators.prices.coarse_dates import precision, straddled_period
 from estimators.prices.design import aligned, either
 from estimators.prices.did import SalesSample
 from estimators.prices.imputation import UNMATCHED
@@ -79,6 +80,8 @@ def verdict(
     """
     calendar, settings = calendar_of(frequency), settings_of(level, placebos, seed, large, skip)
     rows = checked(sales, date, ["price", *["floor_area"] * ("floor_area" in sales)])
+    if any(settings.skip):
+        calendar.require_fine_dates(rows.date.drop_duplicates())
     traits = aligned(either(controls, covariates), sales).reset_index(drop=True)
     if date is None:
         timeline = Timeline(calendar, calendar.between(rows.date.min(), rows.date.max()))
@@ -88,4 +91,5 @@ def verdict(
     rows = rows.assign(treated=rows.began.notna(), post=rows.date >= rows.began.min())
     found = judge(SalesSample(rows, traits), Names(), settings, None, currency, calendar)
     unused = Exclusion(UNMATCHED, len(rows) - (found.n_obs or 0))
-    return judgement(found.findings(None) + Findings(exclusions=[unused]), found)
+    notes = list(straddled_period(precision(rows.date), rows.began.min()))
+    return judgement(found.findings(None) + Findings(notes=notes, exclusions=[unused]), found)

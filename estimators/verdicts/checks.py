@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimators.verdicts import linear
 from estimators.verdicts.answers.conclusion import detectable
 from estimators.verdicts.evidence import FEWEST_AREAS, FEWEST_EARLIER_PERIODS, Evidence
 from estimators.verdicts.tables import Check, CheckKind, Reason
@@ -67,6 +68,8 @@ _ALL_BUT_EMPTY = 0.1
 
 def earlier_trend(evidence: Evidence, words: Words, large: float) -> Check:
     trend = evidence.trend
+    if not np.isfinite(evidence.change.estimate):
+        return EARLIER_TREND.found(None, None, "There is no estimate for a trend to explain.")
     if evidence.earlier_periods < FEWEST_EARLIER_PERIODS or not np.isfinite(trend.beyond.t):
         message = "There is too little before the policy to fit a trend."
         return EARLIER_TREND.found(None, None, message)
@@ -118,6 +121,8 @@ def similar_land(evidence: Evidence, words: Words, large: float) -> Check:
         passed = not evidence.similar_land_allows(large)
     if similar is None or not np.isfinite(similar.t):
         message = "Too little untreated land has a history like that of the treated land."
+        if not np.isfinite(evidence.change.estimate):
+            message = "There is no estimate for land with a similar history to confirm."
         return SIMILAR_LAND.found(passed, None, message)
     message = (
         f"Against {similar.land}, the change is {words.signed(similar.estimate)}, which is "
@@ -206,8 +211,10 @@ def _unknown_trend(evidence: Evidence, words: Words) -> str:
 def _lack(evidence: Evidence, words: Words) -> tuple[str, str]:
     if min(evidence.areas) < FEWEST_AREAS:
         return f"a verdict needs {FEWEST_AREAS} {words.area}s on each side", words.if_too_few
+    if empty := _empty_side(evidence, words):
+        return empty
     if evidence.earlier_periods < FEWEST_EARLIER_PERIODS:
-        remedy = "Add earlier data to `window`, or set a finer `frequency`."
+        remedy = "Add earlier data to `window`, or set a finer `frequency` if the dates allow it."
         if evidence.settings.skip.before:
             remedy = "Add earlier data to `window`, or `skip` fewer periods before the policy."
         return f"a verdict needs {FEWEST_EARLIER_PERIODS} earlier periods", remedy
@@ -220,6 +227,35 @@ def _lack(evidence: Evidence, words: Words) -> tuple[str, str]:
     return "too few placebo maps give an estimate", "Raise `placebos`, or add control land."
 
 
+def _empty_side(evidence: Evidence, words: Words) -> tuple[str, str] | None:
+    """The cause and the remedy, if a side's count is too near zero for a proportional change."""
+    if evidence.family is linear or np.isfinite(evidence.change.t):
+        return None
+    places, names = evidence.places, words.names
+    ever, control = places.ever[:, None], ~places.ever[:, None]
+    before, after = places.untreated & ever, places.treated
+    parts = [
+        (f"{words.on} {names.treated} before the policy", before),
+        (f"{words.on} {names.treated} after the policy", after),
+        ("among the controls before the policy", control & before.any(axis=0)),
+        ("among the controls after the policy", control & after.any(axis=0)),
+    ]
+    for where, cells in parts:
+        totals = places.by_area((places.totals * cells).sum(axis=1))
+        if totals.sum() <= 0:
+            state = "zero" if totals.sum() == 0 else "negative"
+            lack = f"{words.outcome} {where} is {state}, so no proportional change can be tested"
+        elif np.count_nonzero(totals > 0) == 1:
+            lack = f"{words.outcome} {where} is above zero in only one {words.area}"
+        else:
+            continue
+        return lack, (
+            "Check that the records cover both sides in all periods. If they do, report the "
+            "totals before and after the policy in place of a percentage."
+        )
+    return None
+
+
 def incomplete_period(rows: Floats, labels: Sequence[str], per_year: int) -> Check:
     """Each end against the periods next to it, in the same season where there are seasons."""
     typical = np.median(rows[rows > 0]) if rows.any() else np.inf
@@ -229,16 +265,20 @@ def incomplete_period(rows: Floats, labels: Sequence[str], per_year: int) -> Che
         return INCOMPLETE_PERIOD.found(None, None, "There are too few periods to compare.")
     apart = per_year if np.ptp(inside) >= 2 * per_year else 1
     shares, thin = [], [*range(inside[0]), *range(inside[-1] + 1, len(rows))]
+    nearby = {}
     for end, step in ((inside[0], apart), (inside[-1], -apart)):
         usual = min(rows[end + step], rows[end + 2 * step])
         shares.append(rows[end] / max(usual, 1))
         if shares[-1] < _FAR_FEWER and usual - rows[end] > 3 * np.sqrt(usual):
             thin.append(end)
+            nearby[end] = f" against {usual:,.0f} or more in the two nearest like it"
     least = float(min([*shares, *rows[thin] / typical]))
     if not thin:
         return INCOMPLETE_PERIOD.found(True, least, "The first and last periods look complete.")
     named = sorted(sorted(thin, key=lambda period: -rows[period])[:4])
-    counts = ", ".join(f"{labels[period]} has {rows[period]:,.0f}" for period in named)
+    counts = ", and ".join(
+        f"{labels[period]} has {rows[period]:,.0f}{nearby.get(period, '')}" for period in named
+    )
     return INCOMPLETE_PERIOD.found(
         False,
         least,

@@ -72,6 +72,8 @@ class Words:
     def interval(self, interval: tuple[float, float], level: float) -> str:
         if not any(map(self.is_quotable, interval)) and interval[0] < 0 < interval[1]:
             return f"{100 * level:g}% interval past tenfold either way"
+        if not any(map(self.is_quotable, interval)):
+            return f"{self._bound(interval[0])} throughout the {100 * level:g}% interval"
         return f"{100 * level:g}% interval {self.range(interval)}"
 
     def _bound(self, end: float) -> str:

@@ -1,6 +1,5 @@
 """What did a policy do to prices, and how does the answer move with the control group?"""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -12,6 +11,7 @@ from pydantic import Field, model_validator
 from estimators import sides
 from estimators.periods import Frequency
 from estimators.prices import terms, verdict
+from estimators.prices.coarse_dates import straddled_period
 from estimators.prices.design import is_log, is_numeric, outcome_of
 from estimators.prices.did import SalesSample
 from estimators.prices.imputation import UNMATCHED
@@ -196,21 +196,13 @@ class BorderDid(EffectOnSales, JudgedOnLand):
             rows = queries.with_property(rows, engine.table(db, tables["sales"]))
             columns += ["property"] if "property" in rows.columns else []
         sales, controls = queries.usable(db, rows, *columns)
-        notes = self._coarse_dates(coverage.months)
+        notes = straddled_period(coverage.months, self.date)
         traits = queries.traits(db, tables["sales"], sales.pop("row_id"), self.traits)
         if self.traits is None:
             traits = pd.concat([traits, controls, sales.filter(["floor_area"])], axis=1)
             traits = traits.loc[:, ~traits.columns.str.lower().duplicated()]
         known = Findings(notes=[*notes], exclusions=exclusions(db, rows))
         return Data(sales, controls, traits, known, timeline)
-
-    def _coarse_dates(self, months: int) -> Iterator[Note]:
-        if months and self.date and (self.date.day > 1 or (self.date.month - 1) % months):
-            yield Note(
-                f"The sales are dated only to {months} month{'s' * (months > 1)}, and the policy "
-                "began part-way through such a period, whose sales all count as before it. That "
-                "understates the effect."
-            )
 
     def solve(self, data: Data) -> Findings:
         if data.timeline:

@@ -50,6 +50,8 @@ def permit_cells(
             "No permit in the window lies on treated or control land within the areas. Check the "
             "policy, `window`, and each source's `crs`."
         )
+    if dates < len(window):
+        calendar.require_fine_dates(day for (day,) in engine.rows(db, rows[["date"]].distinct()))
     size = cell_m(x_deviation, y_deviation)
     squares = {"x": (rows.x / size).floor(), "y": (rows.y / size).floor()}
     sums = rows.group_by("area", "start", "period", **squares).aggregate(

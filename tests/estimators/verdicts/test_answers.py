@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from estimators.verdicts import linear, poisson
 from estimators.verdicts.evidence import VerdictSettings, weigh
 from estimators.verdicts.places import Places
-from lotline import InputError, permits
+from lotline import InputError, panels, permits, prices
 
 AREAS, YEARS, START = 144, 10, 5
 LATER = np.arange(YEARS) >= START
@@ -181,6 +181,46 @@ def test_yearly_totals_have_no_count():
     assert (found.verdict, found.count_verdict) == ("rose", None)
     assert "count" not in set(found.estimates.spec)
     assert any("a total for a place" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    ("day", "frequency"), [("", "quarter"), ("-12-31", "quarter"), ("-07-01", "month")]
+)
+def test_yearly_dates_are_not_counted_by_shorter_periods(day, frequency):
+    rows = rows_of(building(8))
+    with pytest.raises(InputError, match="Set `frequency` to 'year'"):
+        judge(rows.assign(date=rows.date.astype(str) + day), frequency=frequency)
+
+
+@pytest.mark.parametrize(
+    ("is_treated", "is_later", "said"),
+    [
+        (True, True, "on treated land after the policy is zero"),
+        (True, False, "on treated land before the policy is zero"),
+        (False, True, "among the controls after the policy is zero"),
+    ],
+)
+def test_a_side_that_builds_nothing_is_named_as_the_cause(is_treated, is_later, said):
+    rows = rows_of(building(8))
+    found = judge(rows[(rows.treated != is_treated) | ((rows.date >= 2015) != is_later)])
+    assert found.reason == "too_little_data" and said in found.answer
+
+
+def test_a_panel_whose_later_counts_are_all_zero_says_so():
+    area, year = np.indices((AREAS, YEARS)).reshape(2, -1)
+    rows = {"id": area, "date": 2010 + year, "began": 2015 * THIRD[area]}
+    rows = pd.DataFrame(rows | {"outcome": building(8, 1.0 * ~LATER).ravel()})
+    found = panels.difference_in_differences(rows, family="poisson", placebos=39)
+    assert "in treated places after the policy is zero" in found.answer
+
+
+def test_sales_dated_by_year_are_not_taken_for_finer_ones():
+    sales = rows_of(building(8, mean=2))
+    sales["price"] = np.random.default_rng(0).lognormal(12, 0.1, len(sales))
+    found = prices.verdict(sales, "2015-07-01", placebos=39)
+    assert any("dated only to 12 months" in note for note in found.notes)
+    with pytest.raises(InputError, match="Set `frequency` to 'year'"):
+        prices.verdict(sales, "2015-01-01", skip={"after": 2})
 
 
 @pytest.mark.parametrize(("units", "is_gross"), [(-1000, False), (-5000, True)])

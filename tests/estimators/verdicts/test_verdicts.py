@@ -313,8 +313,8 @@ def test_one_tower_that_makes_the_estimate_is_named():
     [
         (AREA < 3, [], "needs 5 areas on each side"),
         (X < 8, [0, 1, 2], "needs 3 earlier periods"),
-        (X < 8, [0, 1, 2, 3, 4], "needs 3 earlier periods"),
-        (X < 8, [5, 6, 7, 8, 9], "a side has rows in one area at most"),
+        (X < 8, [0, 1, 2, 3, 4], "on treated land before the policy is zero"),
+        (X < 8, [5, 6, 7, 8, 9], "on treated land after the policy is zero"),
     ],
 )
 def test_too_little_data_gives_no_verdict_however_large_the_change(treated, empty, cause):
