@@ -46,9 +46,12 @@ def answer(found: Projection, title: str) -> Forecast:
     homes += f" permitted in {_span(years)} ({_range(added)})"
     if has_baseline:
         change = found.change
+        link = "which is"
+        if share := found.assumed.displacement:
+            link = f"and with {100 * share:g}% of that taken off as moved from elsewhere, there are"
         effect = (
             f"building there changes by {_signed(change.estimate)} (80% range "
-            f"{_signed(change.ci_low)} to {_signed(change.ci_high)}), which is {homes}"
+            f"{_signed(change.ci_low)} to {_signed(change.ci_high)}), {link} {homes}"
         )
     else:
         effect = f"there are {homes}, all of it extrapolated from land that is zoned alike"

@@ -69,6 +69,8 @@ def implied(town: Town, past: range, change: Change, level: float, reason: str |
     `town` has the limits of the rezoning that the verdict judged, and `past` comes before it.
     Each end of the verdict's interval is turned into an elasticity in the same way.
     """
+    if np.isnan(np.array([change.ci_low, change.ci_high], float)).all():
+        return _unmeasured("the verdict has no interval")
     built = town.built_under_old_zoning(past)
     sides = [(town.pieces.side == side).to_numpy(bool, na_value=False) for side in (True, False)]
     if not all(built.projects[side].any() for side in sides):

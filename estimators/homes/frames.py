@@ -109,6 +109,9 @@ def forecast(
     found = Projection.of(town, assumed, _day(date), measured, share_completed)
     findings = answer.findings(found, "the rezoning")
     left_out = [(each.reason, each.count) for each in findings.exclusions if each.count]
+    notes = [note.message for note in findings.notes]
+    if "units" not in permits:
+        notes.append("`permits` has no column 'units', so each permit is counted as one home.")
     return HomesForecast(
         found.change,
         found.extra_units(assumed.years),
@@ -118,7 +121,7 @@ def forecast(
         found.by_area,
         findings.tables[SCORES].reset_index(drop=True),
         pd.DataFrame(left_out, columns=["reason", "count"]),
-        [note.message for note in findings.notes],
+        notes,
     )
 
 

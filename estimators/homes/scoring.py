@@ -76,7 +76,8 @@ def backtest(town: Town, fitted: range, scored: range) -> Trial:
             f"The past has too few permits to backtest: {past.projects.sum():,.0f} from "
             f"{in_words(fitted)} to fit on, and {later.projects.sum():,.0f} from "
             f"{in_words(scored)} to score on, on land where homes are allowed. It takes "
-            f"{PRIOR_PROJECTS} and 1. Widen `window`, or check the zones and each source's `crs`."
+            f"{PRIOR_PROJECTS} and 1. Set `window` to the years that the permits cover well, or "
+            "check the zones and each source's `crs`."
         )
     return Trial.of(
         "backtest",

@@ -3,16 +3,19 @@
 import datetime
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from estimators.homes.town import Town, month_of
 from estimators.periods import MONTHS, Window
-from storage.common.errors import IdentificationError, InputError
+from storage.common.errors import IdentificationError, InputError, listing
 from storage.common.notes import Note
 
 SHORTEST_YEARS = 3
 _TELLING_GAP = 5
 """Months with no permit lie beyond the file if this many permits would be expected in them."""
+_THIN = 0.05
+"""A year with at most this share of a usual year's projects is probably missing from the file."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Years:
                 )
             )
         if date is None:
-            return cls(past, range(0), past.stop // 12, tuple(notes))
+            return cls(past, range(0), past.stop // 12, (*notes, *_gaps(town, past)))
 
         before = MONTHS.of(date) // grain * grain
         after = before if date == MONTHS.first_day(before) else before + grain
@@ -62,6 +65,7 @@ class Years:
                 )
             )
         later = range(after, reach.stop) if past.stop <= after else range(0)
+        notes += _gaps(town, past)
         return cls(past, later, max(past.stop // 12, date.year), tuple(notes))
 
     def split(self) -> tuple[range, range]:
@@ -82,6 +86,24 @@ def in_words(months: range) -> str:
         return f"{MONTHS.label(months[0])} to {MONTHS.label(months[-1])}"
     first, last = months[0] // 12, months[-1] // 12
     return f"{first} to {last}" if last > first else f"January to December {first}"
+
+
+def _gaps(town: Town, past: range) -> list[Note]:
+    """Warn of years that the file hardly covers, as when one stray date stretches the window."""
+    months = pd.Series(np.array(past) // 12).value_counts(sort=False)
+    years = town.during(past).month // 12
+    projects = years.value_counts().reindex(months.index, fill_value=0)
+    # The usual year is that of the median project, which empty years cannot drag down.
+    expected = years.map(projects / months).median() * months
+    thin = months.index[(projects <= _THIN * expected) & (expected >= 2 * _TELLING_GAP)]
+    if thin.empty:
+        return []
+    message = (
+        f"The permits have few or no projects in {listing(thin)}, and that time counts toward "
+        f"the pace of {in_words(past)}. If the file does not cover them, the forecast is too low. "
+        "Correct any stray dates, or set `window` to the years that it covers."
+    )
+    return [Note(message)]
 
 
 def _reach(town: Town) -> tuple[range, int]:

@@ -206,3 +206,17 @@ def test_the_range_holds_what_a_simulated_rezoning_added_about_four_times_in_fiv
         found = Projection.of(pieces, Assumptions()).extra_units(FUTURE)
         held.append(found.ci_low <= town.extra_units <= found.ci_high)
     assert 0.72 <= np.mean(held) <= 0.9
+
+
+def test_years_that_the_file_hardly_covers_are_named():
+    past = steady(120, 120).assign(units=1)
+    stray = past.head(1).assign(date=pd.Timestamp("2010-03-04"))
+    assert not any("few or no" in note for note in homes.forecast(TWINS, past).notes)
+    assert "in '2010', '2011', '2012'," in homes.forecast(TWINS, pd.concat([past, stray])).notes[0]
+    assert "in '2015'," in homes.forecast(TWINS, past[past.date.dt.year != 2015]).notes[0]
+
+
+def test_the_answer_explains_a_count_that_is_less_than_its_change():
+    found = homes.forecast(TWINS, steady(60, 60), elasticity=0.5, displacement=0.25)
+    assert "25% of that taken off as moved from elsewhere, there are about 75 more" in found.answer
+    assert "each permit is counted as one home" in found.notes[-1]
