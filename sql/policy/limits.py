@@ -151,7 +151,17 @@ def capacities(
 def conversion_notes(
     before: pd.DataFrame, after: pd.DataFrame, conversion: Conversion
 ) -> Iterator[Note]:
-    """Warn if comparing the zones' limits rests on a usual coverage or size of home."""
+    """Warn if comparing the zones' limits rests on a usual coverage or size of home, or
+    passes over a change in the homes that a lot may hold."""
+    stated = ["label", "homes_per_lot"]
+    is_new = ~pd.MultiIndex.from_frame(after[stated]).isin(pd.MultiIndex.from_frame(before[stated]))
+    is_unused = after.residential & after.homes_per_lot.notna() & (after.measure != "homes_per_lot")
+    if (passed_over := is_unused & is_new).any():
+        yield Note(
+            f"The new zoning sets `homes_per_lot` in {listing(after.label[passed_over].unique())}, "
+            "but that is not counted, as another limit there comes first. If it is the limit "
+            'that matters, give the policy `limit = "homes_per_lot"`.'
+        )
     zones = pd.concat([before, after])
     zones = zones[zones.residential]
     by_lot = zones.measure == "homes_per_lot"

@@ -51,3 +51,9 @@ def test_the_limit_that_changed_can_be_chosen(project):
         rezone(project, *limits)
     chosen = 'limit = "homes_per_lot"\nlot_m2 = 400'
     assert rezone(project, *limits, chosen) == pytest.approx((0.25, 1))
+
+
+def test_a_change_in_homes_per_lot_that_is_passed_over_is_declared(project):
+    limits = {"far": 0.5, "homes_per_lot": 1}, {"far": 0.6, "homes_per_lot": 4}
+    assert rezone(project, *limits) == pytest.approx((0.5, 0.6))
+    assert "sets `homes_per_lot` in 'house', but that is not counted" in project.notes()
