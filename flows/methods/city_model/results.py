@@ -121,7 +121,7 @@ def transit(spec: str, found: Equilibrium, line: Line, roads: Network) -> Findin
     else:
         message = (
             "The line is the quicker way for nobody. Check the stations' place and order, and "
-            "`access_kmh`, which is a walk unless it is given."
+            "`access_kmh` and `egress_kmh`, each of which is a walk unless it is given."
         )
         notes = [Note(message, spec=spec)]
     stations = {

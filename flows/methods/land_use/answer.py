@@ -55,12 +55,13 @@ def answer(
     spread = Spread(pair.changes(paths), runs, ["floorspace", "price"])
     (before, after), main = pair.ends(paths), spread.main
     added, parts = after["housing_m2"] - before["housing_m2"], list(_parts(keys))
+    growth = words.signed(after["households"] / before["households"] - 1)
     if pair.against:
-        parts += ["its own path of households"] * bool(keys.growth or keys.population)
+        if keys.growth or keys.population:
+            parts.append(f"its own path of households ({growth} by the end)")
         scenario = listed(parts) or "today's zoning and travel times"
         against = f"under '{pair.against}'"
     else:
-        growth = words.signed(after["households"] / before["households"] - 1)
         scenario = listed([*(parts or ["today's zoning"]), f"a change of {growth} in households"])
         against = f"in {years[0]}"
     amount = f"{about(abs(round(added)), 2)} m² {'more' if added > 0 else 'less'} housing than"
@@ -81,7 +82,7 @@ def answer(
         comparison=words.NOT_COMPARED,
         summary=f"With {scenario}, by {years[1]} the model has {amount} {against}, a change of "
         f"{words.signed(main['floorspace'])}{spread.bracket('floorspace')}.",
-        details=[_prices(pair, spread), *spread.sentences, *_migration(pair, main)],
+        details=[_prices(pair, spread), *_caveats(pair, main), *spread.sentences],
     )
     return forecast.findings + spread.findings(pair.spec)
 
@@ -91,7 +92,9 @@ def _prices(pair: Comparison, spread: Spread) -> str:
     return f"{rent}, and {spread.moves('welfare')}." if pair.has_same_tastes else f"{rent}."
 
 
-def _migration(pair: Comparison, main: Changes) -> Iterator[str]:
+def _caveats(pair: Comparison, main: Changes) -> Iterator[str]:
+    if not pair.against and main["welfare"] > _OPEN:
+        yield "That includes the growth in productivity that the model assumes in every scenario."
     if pair.against and abs(main["welfare"]) > _OPEN and abs(main["employment"]) < NEGLIGIBLE:
         move = "move in and bid rents up" if main["welfare"] > 0 else "leave and let rents fall"
         yield f"The number of households is fixed; in an open region, some would {move}."
