@@ -18,6 +18,7 @@ _WHEN = {"date": "when it began"}
 _YES = {"1", "true", "y", "yes"}
 _NO = {"0", "false", "n", "no"}
 _SAME_LAND = 0.8
+_PROPOSAL = re.compile(r"\b(propos|draft)")
 
 
 def suggested(drafts: Sequence[Draft]) -> list[Block]:
@@ -131,11 +132,12 @@ def _zonings(drafts: Sequence[Draft]) -> Iterator[Block]:
         )
 
 
-def _age(draft: Draft) -> tuple[bool, bool, list[str], str]:
+def _age(draft: Draft) -> tuple[bool, int, list[str], str]:
     """Sorts the older zoning first."""
     is_old = re.search(r"\b(old|before|pre|prior|previous|legacy|former)\b", draft.title)
-    is_new = re.search(r"\b(new|after|post|current|proposed)\b", draft.title)
-    return not is_old, bool(is_new), re.findall(r"\d{4}", draft.title) or ["9999"], draft.title
+    is_new = re.search(r"\b(new|after|post|current)\b", draft.title)
+    newness = 2 if _PROPOSAL.search(draft.title) else int(bool(is_new))
+    return not is_old, newness, re.findall(r"\d{4}", draft.title) or ["9999"], draft.title
 
 
 def _are_two_zonings(a: Draft, b: Draft) -> bool:
@@ -143,6 +145,8 @@ def _are_two_zonings(a: Draft, b: Draft) -> bool:
         return False
     if a.seen.is_estimate or b.seen.is_estimate:  # their samples may lie apart
         return _age(a)[:3] != _age(b)[:3]
+    if _PROPOSAL.search(b.title):  # which may map only the land that changes
+        return b.seen.share_within(a.seen) > _SAME_LAND
     return min(a.seen.share_within(b.seen), b.seen.share_within(a.seen)) > _SAME_LAND
 
 
@@ -160,7 +164,7 @@ def _comparison(old: Draft, new: Draft, drafts: Sequence[Draft]) -> Block:
         keys["rules"] = "rules"
         hints["rules"] = "add a table of each `zone` and its limit, such as `far` or `storeys`"
     year = re.search(r"(19|20)\d\d", new.title)
-    if not re.search(r"\b(propos|draft)", new.title):  # a proposal has no date yet
+    if not _PROPOSAL.search(new.title):  # a proposal has no date yet
         keys["date"] = datetime.date(int(year[0]), 1, 1) if year else SOME_DAY
     return Block("policies", "rezoning", keys, hints)
 

@@ -219,10 +219,11 @@ def test_each_form_of_policy_is_drafted_and_passes_the_check(project):
     lotline.check(project.study)
 
 
-def test_a_proposed_zoning_gets_a_forecast_and_no_verdict(project):
+@pytest.mark.parametrize("proposed", [[("R1",), ("R4",), ("R4",)], [("R4",)]], ids=["all", "part"])
+def test_a_proposed_zoning_gets_a_forecast_and_no_verdict(project, proposed):
     project.write("tracts.csv", strips("geoid", [(f"0600{n}",) for n in range(3)]))
     project.write("zoning.csv", strips("zone", [("R1",), ("R1",), ("R4",)]))
-    project.write("proposed-zoning.csv", strips("zone", [("R1",), ("R4",), ("R4",)]))
+    project.write("proposed-zoning.csv", strips("zone", proposed))
     project.write("limits.csv", "zone,storeys\nR1,2\nR4,4\n")
     rows = [(f"{2015 + n % 4}-06-15", 47.605, -122.355 + n % 3 / 100) for n in range(36)]
     project.write("permits.csv", table("issued,lat,lon", rows))
