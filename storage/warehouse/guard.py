@@ -35,6 +35,7 @@ _WRONG_TYPES = {
     r"No function matches the given name and argument types '(.*?\))'": "SQL has no {0}",
     r"Could not choose a best candidate function for the function call \"(.*?)\"": "{0} is unclear",
     r"Cannot (?:compare|mix) values of type (\S+) and (?:type )?(\S+)": "it mixes {0} with {1}",
+    r"Cannot deduce template type .*? - '(\w+)'.* - '(\w+)'": "it mixes {0} with {1}",
     r"Could not convert string ['\"](.*?)['\"] to ": "'{0}' is not of the type that it is used as",
     r"invalid (date|timestamp) field format: \"(.*?)\"": "'{1}' is not a {0} such as '2019-01-15'",
     r"Conversion Error: (.*?)\.?$": "a value is not of the type that it is used as ({0})",

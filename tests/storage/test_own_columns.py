@@ -116,6 +116,9 @@ TEXT = {
     "day": ["1/15/2019", "4/3/2005", "12/1/2020"],
     "iso": ["2019-01-15", "2005-04-03", "pending"],
     "lot": ["12.1", "12.10", "13"],
+    "h": ["40", "varies", "9"],
+    "due": ["1/15/2019", "TBD", "4/3/2005"],
+    "ymd": ["20190101", "20190701", "20050403"],
 }
 
 
@@ -138,6 +141,14 @@ TEXT = {
         ("day + INTERVAL 1 YEAR > DATE '2021-01-01' OR day LIKE '4/%'", [1, 2]),
         ("iso <> 'pending' AND iso >= '2019-01-01'", [0]),
         ("lot = '12.10'", [1]),
+        ("h <> 'varies' AND h > 10", [0]),
+        ("h::DOUBLE > 10 AND left(h, 2) > 10 AND h <> 'varies'", [0]),
+        ("h = 'varies' OR h < 10", [1, 2]),
+        ("NOT (n <> 1 AND h > 10)", [1, 2]),
+        ("due <> 'TBD' AND due >= '2019-01-01'", [0]),
+        ("h IN (SELECT 9) OR n IN (SELECT '0')", [0, 2]),
+        ("h NOT IN (SELECT 40)", [1, 2]),
+        ("ymd >= '2019-06-01'", [1]),
         ("n LIKE '1%' OR n IN ('2', 'none')", [1, 2]),
     ],
 )
@@ -152,6 +163,8 @@ def test_a_filter_reads_each_column_as_it_uses_it(load, where, kept):
     [
         ("parquet", ["1,000", "40"], "v > 10", "'1,000' can be read in two ways.*decimal"),
         ("parquet", ["40", "varies"], "v > 10", "holds 'varies'.*`missing`"),
+        ("parquet", ["40", "varies"], "v <> 'none' AND v > 10", "holds 'varies'"),
+        ("parquet", ["40", "9"], "v IN [40, 50]", "mixes INTEGER with VARCHAR.*`text`"),
         ("parquet", ["1/2/2019", "3/4/2019"], "year(v) = 2019", "date_order"),
         ("parquet", ["1/15/2019", "4/3/2005"], "v > '1/1/2019'", "year first"),
         ("csv", ["1/15/2019", "4/3/2005"], "v LIKE '%/2019'", r'text = \["v"\]'),
@@ -169,6 +182,8 @@ def test_a_use_that_cannot_work_names_its_key(load, suffix, cells, where, remedy
 def test_text_compared_with_a_quoted_number_says_how_it_sorts(load):
     load(table(load, "parquet", **TEXT), where="use >= '2'")
     assert "puts '10' on the other side" in load.warnings
+    load(table(load, **TEXT), where="h > '10'")
+    assert "puts '9' on the other side" in load.warnings
 
 
 def test_the_reading_of_a_control(load):

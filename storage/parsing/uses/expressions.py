@@ -65,6 +65,9 @@ class Expressions:
             case "CAST":
                 kind = kind_of(node["cast_type"]["id"])
                 operand = self._operand(node["child"], scope)
+                column, is_text = operand.value.column, operand.value.kind == "text"
+                if is_text and kind in ("number", "date") and not node["try_cast"]:
+                    self.readings.risks += not (column and column.natural)
                 self.readings.cast(operand, kind)
                 return operand.value if kind == operand.value.kind == "text" else Value(kind)
             case "CASE":
@@ -73,15 +76,14 @@ class Expressions:
                 results = [*(c["then_expr"] for c in node["case_checks"]), node["else_expr"]]
                 return self.readings.meet([self._operand(r, scope) for r in results], "mix")
             case "SUBQUERY":
-                if node["child"]:
-                    self.fit(node["child"], scope)
-                values = list(self.query(node["subquery"]["node"], scope).values())
-                return values[0] if values and node["subquery_type"] == "SCALAR" else Value()
+                return self._subquery(node, scope)
             case "LAMBDA":
                 parameters = node["lhs"].get("children") or [node["lhs"]]
                 names = [name.lower() for p in parameters for name in p.get("column_names", [])]
                 self.fit(node["expr"], scope.inside(("", dict.fromkeys(names, Value()))))
                 return Value()
+            case "CONJUNCTION":
+                return self._conjunction(node, scope)
             case "FUNCTION" | "WINDOW":
                 return self._call(node, scope)
         return self._operator(node["type"], [self._operand(n, scope) for n in children(node)])
@@ -113,6 +115,31 @@ class Expressions:
 
     def _operand(self, node: Node, scope: Scope) -> Operand:
         return Operand(node, self.fit(node, scope))
+
+    def _subquery(self, node: Node, scope: Scope) -> Value:
+        """In `a IN (SELECT b ...)`, text on one side is read as the type of the other."""
+        sought = node["child"] and self._operand(node["child"], scope)
+        inner = node["subquery"]["node"]
+        values = list(self.query(inner, scope).values())
+        if sought and len(values) == 1:
+            items = [item for item in inner.get("select_list", []) if item["class"] != "STAR"]
+            is_equality = node["comparison_type"] == "COMPARE_EQUAL"
+            if sought.value.kind == "text" and values[0].kind in ("number", "date"):
+                self.readings.read(sought, values[0].kind, is_equality)
+            elif items and values[0].kind == "text" and sought.value.kind in ("number", "date"):
+                self.readings.read(Operand(items[0], values[0]), sought.value.kind, is_equality)
+        return values[0] if values and node["subquery_type"] == "SCALAR" else Value()
+
+    def _conjunction(self, node: Node, scope: Scope) -> Value:
+        risky: list[Node] = []
+        safe: list[Node] = []
+        for part in node["children"]:
+            before = self.readings.risks
+            self.fit(part, scope)
+            (risky if self.readings.risks > before else safe).append(part)
+        if risky and safe:
+            self.readings.shield(risky, safe, is_and=node["type"] == "CONJUNCTION_AND")
+        return Value()
 
     def _operator(self, name: str, operands: list[Operand]) -> Value:
         if how := _MEETINGS.get(name.removeprefix("COMPARE_")):

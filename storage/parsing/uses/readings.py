@@ -13,14 +13,15 @@ from storage.parsing.conversions import TEXT, Conversion
 from storage.parsing.survey import DATE, NOTATIONS, NUMBER
 from storage.parsing.uses.functions import Kind, Signature, kind_of
 from storage.parsing.uses.stored import StoredColumn
-from storage.parsing.uses.tree import Node, wrap
+from storage.parsing.uses.tree import Node, expression_sql, wrap
 from storage.warehouse import Warehouse
-from storage.warehouse.engine import literal
+from storage.warehouse.engine import literal, quote
 
 Meeting = Literal["equal", "from", "order", "mix"]
 """How operands meet: in `=` or `IN`, in `>=` or `<`, in another order, or as one CASE's results."""
 
 _DAY = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?([T ].*)?")
+_CALENDAR_DAY = re.compile(r"(1[5-9]|2[01])\d\d-(0[1-9]|1[0-2])-[0-3]\d([T ].*)?")
 _PERIOD = re.compile(r"\d{4}(-\d\d)?")
 _WRITTEN_DAY = re.compile(r"\d\d?([-/.])\d\d?\1\d+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)")
@@ -65,6 +66,8 @@ class Readings:
     what: str
     notes: list[Note]
     count: int = 0
+    risks: int = 0
+    """How many of the readings so far could fail on some value."""
 
     # One operand
 
@@ -73,6 +76,7 @@ class Readings:
         notation, column = NOTATIONS[kind], operand.value.column
         if column is None:
             template = f"CAST({TEXT} AS {'DOUBLE' if notation is NUMBER else 'TIMESTAMP'})"
+            self.risks += 1
         else:
             conversion = self._conversion(column, kind)
             template, otherwise = conversion.template, self._failure(column, kind)
@@ -80,6 +84,7 @@ class Readings:
                 otherwise = "'NaN'::DOUBLE" if notation is NUMBER else "'-infinity'::DATE"
             if conversion.unread:
                 template = f"if({TEXT} IS NULL, NULL, coalesce({template}, {otherwise}))"
+                self.risks += not is_equality
         self._wrap(operand, template.replace(TEXT, f"({TEXT}::VARCHAR)"))
         operand.value = Value("number" if notation is NUMBER else "date")
 
@@ -117,6 +122,19 @@ class Readings:
                 self._wrap(operand, f"coalesce(({template})::VARCHAR, {TEXT})")
 
     # Several operands
+
+    def shield(self, risky: Sequence[Node], others: Sequence[Node], is_and: bool) -> None:
+        """Spare the `risky` parts of an AND or an OR the rows that its other parts settle.
+
+        DuckDB would try `h > 10` even on a row that `h <> 'varies'` has ruled out.
+        """
+        word, outcome = (" AND ", "false") if is_and else (" OR ", "true")
+        rest = word.join(f"({expression_sql(self.db, node)})" for node in others)
+        for node in risky:
+            self._wrap(
+                Operand(node, Value()),
+                f"CASE WHEN ({rest}) IS {outcome} THEN {outcome} ELSE {TEXT} END",
+            )
 
     def call(self, forms: Sequence[Signature], arguments: Sequence[Operand]) -> Value:
         """Fit a function's arguments to the form of it that needs the fewest changes."""
@@ -172,6 +190,10 @@ class Readings:
         if all(map(_DAY.fullmatch, texts)) and column.looks_like is DATE:
             if column.natural or (is_order and not column.all_match(_ISO_DAYS)):
                 self.read(operand, "date")
+        elif is_order and all(map(_CALENDAR_DAY.fullmatch, texts)):
+            # Such dates as 20190115, or 1/15/2019 among many words, sort wrongly beside these.
+            if column.written.origin != "listed" and not column.all_match(_ISO_DAYS):
+                self.read(operand, "date")
         elif is_order and all(_PERIOD.fullmatch(t) or _WRITTEN_DAY.fullmatch(t) for t in texts):
             self._text_beside_periods(operand, quoted, how)
         if is_order and operand.value.kind == "text" and all(map(_NUMBER.fullmatch, texts)):
@@ -196,18 +218,19 @@ class Readings:
 
     def _text_beside_numbers(self, operand: Operand, quoted: Sequence[Operand]) -> None:
         column = operand.value.column
-        if column is None or (natural := column.natural) is None or column.looks_like is DATE:
+        if column is None or column.looks_like is DATE:
             return
-        if column.written.origin == "untyped":
+        natural = column.natural
+        if natural and column.written.origin == "untyped":
             self.read(operand, "number")
             for other in quoted:
                 self._wrap(other, f"{TEXT}::DOUBLE")
             return
-        number = natural.conversion.of("t")
+        values = f"(SELECT {quote(column.name)}::VARCHAR AS t FROM {column.relation})"
+        number = natural.conversion.of("t") if natural else "TRY_CAST(t AS DOUBLE)"
         for bound in (literal(other.value.quoted) for other in quoted):
             if example := self.db.value(
-                f"SELECT min(t) FROM {natural.survey.values} "
-                f"WHERE (t < {bound}) <> ({number} < {bound}::DOUBLE)"
+                f"SELECT min(t) FROM {values} WHERE (t < {bound}) <> ({number} < {bound}::DOUBLE)"
             ):
                 self.notes.append(
                     Note(
