@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 _WRAPPERS = re.compile(
     r"meta(data)?|pag(e|es|ing|ination)|pageinfo|links|info|cursors?|status"
-    r"|results?|response(metadata)?|data|hits|d"
+    r"|results?|response(metadata)?|data|hits|d|embedded|view|context|summary"
 )
 """The objects within a reply that hold its bookkeeping, or its rows beside that."""
 _NOT_ROWS = re.compile(r"links?|fields|columns|errors?|warnings|messages|bbox")
@@ -20,7 +20,8 @@ _NOT_ROWS = re.compile(r"links?|fields|columns|errors?|warnings|messages|bbox")
 _EXACT_TOTAL = re.compile(r"numbermatched|totalfeatures|totalcount|nhits|odatacount")
 _TOTAL = re.compile(
     r"total(rows|records|results|items|elements|entries|hits|size)?|(row|record|result|item)?count"
-    r"|total(row|record|result|item)s?count|numfound|matched|recordsfiltered"
+    r"|total(row|record|result|item)s?count|numfound|matched|records(filtered|total)"
+    r"|numberof(rows|records|results|items)(matched)?"
 )
 """These may count only the page's own rows, so they never show that a reply is whole."""
 _NEXT = re.compile(
@@ -33,10 +34,11 @@ _TRUE_IF_MORE = re.compile(
 _FALSE_IF_MORE = re.compile(r"done|(is)?(complete|last|lastpage)")
 _PAGE_COUNT = re.compile(r"(total|num|nb)?pages|pagecount|lastpage")
 _PAGE_NUMBER = re.compile(r"(current)?page(number)?")
-_ERROR = re.compile(r"errors?|exception|error(message|msg)")
+_ERROR = re.compile(r"errors?|exception|error(message|msg|code|description)")
 _ABOUT_AN_ERROR = {"error", "errors", "message", "status", "code", "details", "data", "success"}
-_NO_ERROR = ("none", "null", "false", "no", "ok", "0")
+_NO_ERROR = ("none", "null", "false", "no", "ok", "success", "0", "00", "200")
 _LINK_TO_NEXT = re.compile(r"""(?i);\s*rel\s*=\s*(["'][^"']*)?\bnext\b""")
+_ERROR_LINE = re.compile(r"(?i)(\w+ )?(error|exception|fatal) ?:.*|.*</html>")
 _LAST_OBJECT = re.compile(rb'\{\s*"(?:[^{}]|\{[^{}]*+\})*+\}\s*$')
 
 
@@ -130,11 +132,21 @@ def error_at_end(tail: bytes) -> str | None:
         return None
 
 
+def error_in_last_line(tail: bytes) -> str | None:
+    """The error in words, or the web page, with which a server may break off an export of text."""
+    lines = tail[-2000:].decode("utf-8", errors="replace").strip().splitlines()
+    *before, last = [line.strip() for line in lines[-2:]] or [""]
+    is_error = _ERROR_LINE.fullmatch(last) and not any(map(_ERROR_LINE.fullmatch, before))
+    return last[:200] if is_error else None
+
+
 def _is_failure(key: str, value: object) -> bool:
     if key in ("success", "ok"):
         return value is False
     if key == "status":
-        return str(value).lower() in ("error", "fail", "failed", "failure")
+        return bool(re.fullmatch(r"(?i)error|fail(ed|ure)?|[45]\d\d", str(value)))
+    if key == "remark":  # Overpass's
+        return str(value).startswith("runtime error")
     if not _ERROR.fullmatch(key) or type(value) in (int, float):  # a figure is a margin of error
         return False
     return bool(value) and str(value).lower() not in _NO_ERROR
@@ -163,9 +175,10 @@ Member = tuple[str, str, Any]
 
 def _members(reply: Mapping[str, Any], depth: int = 3) -> Iterator[Member]:
     for name, value in reply.items():
-        key = re.sub("[^a-z]", "", name.lower())
+        key = re.sub("[^a-z]", "", name.lower().removeprefix("hydra:"))
         yield key, name, value
-        if depth and isinstance(value, dict) and _WRAPPERS.fullmatch(key):
+        is_wrapper = _WRAPPERS.fullmatch(key) and name != "@context"  # which only defines terms
+        if depth and isinstance(value, dict) and is_wrapper:
             yield from _members(value, depth - 1)
 
 
@@ -173,8 +186,8 @@ def _total(members: Sequence[Member], names: re.Pattern[str]) -> Total | None:
     totals = []
     for key, name, value in members:
         count = value.get("value") if isinstance(value, dict) else value  # Elasticsearch's
-        if names.fullmatch(key) and re.fullmatch(r"[0-9]{1,15}", str(count)):
-            totals.append(Total(name, int(str(count))))
+        if names.fullmatch(key) and re.fullmatch(r"[0-9]{1,15}(\.0)?", str(count)):
+            totals.append(Total(name, int(float(str(count)))))
     return max(totals, key=lambda total: total.rows, default=None)
 
 

@@ -17,6 +17,7 @@ from storage.fetching.envelopes import (
     count_rows,
     error_at_end,
     error_in,
+    error_in_last_line,
     paging_in_headers,
     paging_of,
     waiver,
@@ -40,15 +41,18 @@ def require_whole(
     is_json = bool(_JSON.match(head))
     is_parsed = is_json and size < _PARSED_BYTES
     reply = _parsed(path) if is_parsed else None
-    if (is_parsed and reply is None) or _is_cut(path, head, tail, is_measured(headers)):
+    is_cut = _is_a_range(headers) or _is_cut(path, head, tail, is_measured(headers))
+    if is_cut or (is_parsed and reply is None):
         raise ReadError(f"{label} was cut short. Try again later.")
-    if "errors" not in accept and (error := error_in(reply)):
+    is_text = not is_json and b"\0" not in head
+    error = error_in_last_line(tail) if is_text else error_in(reply)
+    if error and "errors" not in accept:
         raise InputError(
             f"{label} failed part way through its rows ('{error}'), so they were not kept. Ask "
             f"for fewer rows or columns, or try again later. {waiver('errors')}"
         )
     rows, stated = count_rows(reply), paging_in_headers(headers)
-    if stated.total and not is_json and b"\0" not in head:
+    if stated.total and is_text:
         rows = _count_text_rows(path)
     shortfall = stated.shortfall(rows)
     if isinstance(reply, dict) and rows is not None:
@@ -64,6 +68,12 @@ def require_whole(
 def is_measured(headers: Mapping[str, str]) -> bool:
     """Whether the server marked the end of its reply, by a length or a last chunk."""
     return "content-length" in headers or "transfer-encoding" in headers
+
+
+def _is_a_range(headers: Mapping[str, str]) -> bool:
+    """Whether the server says that it sent only some of the file's bytes."""
+    sent = re.fullmatch(r"bytes (\d{1,18})-(\d{1,18})/(\d{1,18})", headers.get("content-range", ""))
+    return bool(sent and int(sent[2]) - int(sent[1]) + 1 < int(sent[3]))
 
 
 def _is_cut(path: Path, head: bytes, tail: bytes, is_measured: bool) -> bool:

@@ -213,6 +213,14 @@ def test_an_export_is_awaited_but_not_for_ever(site, fetch, waits):
         ({"rows": [{}], "total_rows": 1, "error": ["SQL query timeout"]}, "part way.*timeout"),
         ({"data": [{}], "errors": [{"message": "Out of memory"}]}, "part way.*memory"),
         (b'{"n": 1}\n{"error": "Out of memory"}', "part way.*memory"),
+        ({"data": [{}], "hydra:view": {"hydra:next": "?page=2"}}, "first page"),
+        ({"_embedded": {"sales": [{}]}, "page": {"totalElements": 9}}, "first page"),
+        ({"features": [{}], "context": {"matched": 9.0}}, "first page"),
+        ({"data": [{}], "errorCode": "TIMEOUT"}, "part way.*TIMEOUT"),
+        ({"data": [{}], "status": 500, "message": "No memory"}, "No memory"),
+        ({"elements": [{}], "remark": "runtime error: Query timed out"}, "part way.*timed out"),
+        (TABLE + b"ERROR: statement timeout\n", "part way.*timeout"),
+        (TABLE + b"<html>\n<body>Gateway Time-out</body>\n</html>\n", "part way"),
         (b"", "sent nothing"),
         (TABLE[:-6], "cut short"),
         (TABLE[:-2], "cut short"),
@@ -242,6 +250,7 @@ def test_what_is_not_the_data_never_replaces_the_good_copy(site, fetch, body, me
         {"data": [{}], "links": {"next": None}, "meta": {"total": 1}, "errors": []},
         {"rows": [{}], "fields": {"total": {"type": "number"}, "error": {"type": "string"}}},
         {"result": {"records": [{}], "total": 1, "_links": {"next": "?offset=100"}}},
+        {"data": [{}], "@context": {"next": "hydra:next"}, "status": 200},
         b"n,rent\n1,900",
     ],
 )
@@ -360,6 +369,12 @@ def test_a_copy_that_passed_laxer_checks_is_fetched_again(site, fetch, tmp_path)
     record.write_text(json.dumps({"conditions": {"If-None-Match": '"good"'}}))
     fetch("/rents")
     assert "If-None-Match" not in site.requests[-1].headers
+
+
+def test_a_range_of_a_files_bytes_is_not_the_file(site, fetch):
+    site.service = lambda *_: Answer(TABLE, headers={"Content-Range": "bytes 0-11/500"})
+    with pytest.raises(lotline.LotlineError, match="cut short"):
+        fetch("/rents")
 
 
 def test_a_false_sign_can_be_accepted(project, site):
