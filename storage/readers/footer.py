@@ -25,6 +25,8 @@ _TOTAL = re.compile(
 _NOTE_MARK = re.compile(
     r"\d{1,2}[.)]|\(\w{1,2}\)|\*+|(?i:notes?|sources?|symbols?)\s*:.*", re.DOTALL
 )
+_WORD = re.compile(r"[^\W\d_]{3}")
+"""An id such as 12 A has letters, but no word."""
 _NAME_LENGTH = 40
 """A phrase may be a name if it is no longer than this, or than twice its column's longest."""
 
@@ -120,7 +122,7 @@ def _fits_among(text: str, column: Sequence[str]) -> bool:
         return any(map(_NOTE_MARK.match, column))
     if len(text) > max(_NAME_LENGTH, 2 * max(map(len, column), default=0)):
         return False
-    return not _has_letters(text) or any(map(_has_letters, column))
+    return not _WORD.search(text) or any(map(_has_letters, column))
 
 
 def _has_letters(text: str) -> bool:

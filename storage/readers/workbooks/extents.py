@@ -22,6 +22,9 @@ _BLOCK = 2**22
 _FILLED_CELL = re.compile(rb"<(?:\w+:)?c(?: r=\"([A-Z]+)(\d+)\"|(?=[\s>]))[^>]*+(?<!/)>\s*<(?!/)")
 """A cell of an xlsx sheet that is not empty, with its address if that is in the usual place."""
 
+_CELL_CHARACTERS = 100
+"""Each repeat of a longer text takes as much memory as several cells do."""
+
 _XLS_END = 0x000A
 _XLS_CELLS = {0x0006, 0x00D6, 0x00FD, 0x0203, 0x0204, 0x0205, 0x027E}
 _XLS_RUN_OF_NUMBERS = 0x00BD
@@ -134,7 +137,8 @@ def _of_ods(book: zipfile.ZipFile) -> Iterator[Extent]:
                     across = parts.count(cell, "columns-repeated")
                     if len(cell) or any(key.endswith(("-type", "formula")) for key in cell.attrib):
                         extent.add({(row, column), (row + down - 1, column + across - 1)})
-                        extent.repeats += down * across - 1
+                        weight = 1 + sum(map(len, cell.itertext())) // _CELL_CHARACTERS
+                        extent.repeats += (down * across - 1) * weight
                     column += across
                 row += down
                 element.clear()

@@ -5,7 +5,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
-from xml.etree.ElementTree import Element, fromstring, iterparse
+from xml.etree.ElementTree import Element, ParseError, fromstring, iterparse
 
 from storage.common.errors import InputError, suggest
 from storage.readers.header import Block
@@ -136,7 +136,10 @@ def _of_ods(book: zipfile.ZipFile, sheet: str) -> Parts:
 
 
 def count(element: Element, what: str) -> int:
-    return int(_attribute(element, f"number-{what}") or 1)
+    written = _attribute(element, f"number-{what}") or "1"
+    if not re.fullmatch(r"[0-9]{1,18}", written):
+        raise ParseError(f"'{written[:20]}' is no count of {what}")
+    return int(written)
 
 
 def _attribute(element: Element, name: str) -> str | None:

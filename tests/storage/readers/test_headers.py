@@ -98,6 +98,11 @@ def test_a_last_row_that_could_be_data_gets_a_warning_and_can_be_kept(load, last
     assert (len(load(text, last_row=9999)), load.warnings) == (3, "")
 
 
+def test_a_last_id_with_a_letter_could_be_data(load):
+    load("lot,adopted,units\n10,2019,4\n11,2020,5\n12 A,,\n")
+    assert "'12 A' could be data" in load.warnings
+
+
 @pytest.mark.parametrize(
     "foot",
     [

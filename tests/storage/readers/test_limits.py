@@ -139,6 +139,18 @@ def test_a_stray_cell_or_a_repeated_one_in_ods(load, before):
         load(path)
 
 
+@pytest.mark.parametrize(("rows", "message"), [("100000", "stretches it"), ("x", "does not open")])
+def test_a_long_text_repeated_or_a_bad_count_in_ods(load, rows, message):
+    row = f'<t:table-row t:number-rows-repeated="{rows}"><t:table-cell><p>{"x" * 9000}</p>'
+    with zipfile.ZipFile(path := load.path("data.ods"), "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr(
+            "content.xml", f'<t:table xmlns:t="t">{row}</t:table-cell></t:table-row></t:table>'
+        )
+    with pytest.raises(InputError, match=message):
+        load(path)
+
+
 def test_a_stray_cell_in_xls(load):
     """A compound file of ten sectors: their table, a directory, and a stream of one number."""
     end, free = 0xFFFFFFFE, 0xFFFFFFFF
