@@ -18,9 +18,9 @@ from storage.common.settings import Level, Settings
 class SkippedPeriods(Settings):
     """How many periods the verdict leaves out before the policy's first, and from it on."""
 
-    before: int = Field(0, ge=0, le=10_000)
+    before: int = Field(default=0, ge=0, le=10_000)
     """How many periods to leave out just before the policy, as when builders rushed to beat it."""
-    after: int = Field(0, ge=0, le=10_000)
+    after: int = Field(default=0, ge=0, le=10_000)
     """How many of the policy's first periods to leave out, as when homes take years to complete."""
 
 

@@ -89,7 +89,9 @@ def _colours(drawn: matplotlib.figure.Figure) -> tuple[list[str], list[tuple[str
     marks = drawn.axes[0].collections[0]
     ticks = drawn.axes[1].get_xticks()
     ticks = ticks[(ticks >= marks.norm.vmin) & (ticks <= marks.norm.vmax)]
-    fills = marks.to_rgba(np.ma.masked_invalid(marks.get_array()))
+    values = marks.get_array()
+    assert values is not None
+    fills = marks.to_rgba(np.ma.masked_invalid(values))
     scale = zip(ticks, marks.to_rgba(ticks), strict=True)
     return list(map(to_hex, fills)), [(charts.in_full(tick, 0), to_hex(c)) for tick, c in scale]
 

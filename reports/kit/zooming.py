@@ -68,8 +68,8 @@ def zoomable(scene: Scene) -> Zoomable | None:
     aspect = (right - left) / (top - bottom)
     plot = figure(
         name="map",
-        x_range=(left, right),
-        y_range=(bottom, top),
+        x_range=models.Range1d(start=left, end=right),
+        y_range=models.Range1d(start=bottom, end=top),
         sizing_mode="stretch_both",
         min_border=0,
         x_axis_type=None,

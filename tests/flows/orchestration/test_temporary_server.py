@@ -48,7 +48,7 @@ def test_a_refresh_prints_only_its_own_words_and_leaves_nothing(tmp_path, scratc
         assert process.wait(PATIENCE_S) == 2
         own = ("Starting a temporary", "source.", "meta.", "derived.", "analysis.")
         own += ("Error: Published run 1", "- analysis.too_late", "  Warning: ", "  Rejected")
-        own += ("supply: After the policy", "  Failed check")
+        own += ("supply: After the policy", "  Failed check", "  Next step")
         assert [
             line for line in log.read_text().splitlines() if line and not line.startswith(own)
         ] == []
