@@ -12,7 +12,7 @@ from estimators.homes.tables import AREAS, PIECES
 from estimators.homes.years import in_words
 from storage.common.findings import Findings, Forecast
 from storage.common.notes import Exclusion, Note
-from storage.common.prose import about, fixed, percent
+from storage.common.prose import about, capitalised, fixed, percent
 
 RULES = {PAST_RATE: "each area's past rate", BY_LIMIT: "building in proportion to the limit"}
 DOUBTS = {
@@ -39,7 +39,7 @@ def findings(found: Projection, title: str, shapes: pd.Series | None = None) -> 
 def answer(found: Projection, title: str) -> Forecast:
     years, has_baseline = found.assumed.years, found.town.is_rezoned.any()
     added = found.extra_units(years) if has_baseline else found.extrapolated_units(years)
-    scenario = f"{title[:1].upper()}{title[1:]} {_what_changes(found)}"
+    scenario = f"{capitalised(title)} {_what_changes(found)}"
     homes = (
         f"about {_count(abs(added.estimate))} {'more' if added.estimate >= 0 else 'fewer'} homes"
     )

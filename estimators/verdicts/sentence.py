@@ -13,7 +13,7 @@ from estimators.verdicts.paths import Scale, paths
 from estimators.verdicts.tables import PATHS, Check, Verdict
 from estimators.verdicts.words import Words
 from storage.common.findings import Findings
-from storage.common.prose import counted
+from storage.common.prose import capitalised, counted
 
 
 def verdict(
@@ -86,7 +86,7 @@ def no_verdict(
     summary = Summary(
         "unclear", np.nan, (np.nan, np.nan), np.nan, np.nan, "", "", cause=cause, remedy=remedy
     )
-    message = f"{cause[0].upper()}{cause[1:]}. {remedy}"
+    message = f"{capitalised(cause)}. {remedy}"
     return conclude(summary, words, [checks.ENOUGH_DATA.found(False, None, message)])
 
 

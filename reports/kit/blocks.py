@@ -7,17 +7,17 @@
         return Section(
             "The effect on building",
             verdicts.finding(stored),
-            [_raw_series(stored), *verdicts.evidence(stored)],
+            [*expected.lead(stored), _map(stored)],
             question=f"Did {verdicts.policy(stored)} change how much is built?",
             answer=verdicts.answer(stored),
-            detail={"The paper's event study": _event_study(stored, words)},
+            detail={verdicts.EVIDENCE: verdicts.evidence(stored)},
             method=f"Permits were counted by {stored.settings['frequency']}. ...",
             words=words,
         )
 
-A section that asks what a policy did leads with the raw series of both sides (`charts.sides`), and
-then the placebos (`verdicts.evidence`). Its `method` ends with `verdicts.method`. The page adds the
-checks, warnings, notes and exclusions.
+A section that asks what a policy did leads with `expected.lead`, and its first fold holds
+`verdicts.evidence`. Its `method` ends with `verdicts.method`. The page adds the checks, warnings,
+notes and exclusions.
 
 Each figure and table has a `name`, such as "raw-permits", which with its analysis's is that of its
 exported file, and what docs/papers.md calls it. So it holds no figure that the data could change.

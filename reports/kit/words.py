@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from storage.common.prose import capitalised
+
 _TERMS = {
     "change": "Change (%)",
     "control_clusters": "Control areas",
@@ -21,7 +23,7 @@ _NEXT_PART = re.compile(r", (?=\w+=)")
 def plain(name: str) -> str:
     """A name from the study file, such as a scenario's, as it would start a sentence."""
     spaced = name.replace("_", " ")
-    return spaced[:1].upper() + spaced[1:]
+    return capitalised(spaced)
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,3 @@ def continued(sentence: str) -> str:
 def listed(items: list[str]) -> str:
     """As "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

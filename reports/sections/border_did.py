@@ -9,9 +9,9 @@ from estimators.prices.specs import SIMPLER, ring_of
 from reports.kit import charts, maps
 from reports.kit.blocks import Block, Figure, Section, Table, Text, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, counted, listed, plain
-from reports.shared import cohorts, land, sensitivity, series, verdicts
-from storage.common.prose import number, percent, probability
+from reports.kit.words import Words, listed, plain
+from reports.shared import cohorts, expected, land, sensitivity, series, verdicts
+from storage.common.prose import counted, number, percent, probability
 
 _LABELS = {
     "city": "All sales",
@@ -51,10 +51,8 @@ def section(stored: Stored) -> Section:
         f"The {'geometric ' * is_log(outcome)}mean price of the sales that the verdict compares, "
         "with no allowance for the kind of home sold."
     )
-    blocks = [
-        *series.raw(stored, "price", "verdict", _price(stored), caption, "raw-prices"),
-        *verdicts.evidence(stored),
-    ]
+    raw = series.raw(stored, "price", "verdict", _price(stored), caption, "raw-prices")
+    blocks: list[Block] = [*expected.lead(stored)]
     if cohorts.has_many_dates(stored):
         blocks += land.dated_map(stored)
         detail = {"By cohort, time since its date, and choice of controls": _by_cohort(stored)}
@@ -71,7 +69,7 @@ def section(stored: Stored) -> Section:
         blocks,
         question=f"Did {verdicts.policy(stored)} change the price of homes?",
         answer=verdicts.answer(stored),
-        detail=detail,
+        detail={verdicts.EVIDENCE: [*raw, *verdicts.evidence(stored)], **detail},
         method=" ".join(filter(None, _method(stored))),
         words=words,
     )

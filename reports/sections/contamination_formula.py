@@ -4,9 +4,9 @@ import pandas as pd
 
 from reports.kit.blocks import Section, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, counted
+from reports.kit.words import Words
 from reports.shared.markets import terms_in_words, waterfall
-from storage.common.prose import number, percent
+from storage.common.prose import counted, number, percent
 
 
 def section(stored: Stored) -> Section:

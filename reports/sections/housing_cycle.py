@@ -4,10 +4,9 @@ import pandas as pd
 
 from reports.kit.blocks import Figure, Section, Table
 from reports.kit.stored import Stored
-from reports.kit.words import counted
 from reports.shared import forecasts
 from reports.shared.regions import path_chart, paths
-from storage.common.prose import number, percent
+from storage.common.prose import counted, number, percent
 
 _SHOWN = {"price": "House price", "investment": "Completions", "stock": "Housing stock"}
 _PARAMETERS = {

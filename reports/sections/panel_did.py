@@ -10,9 +10,9 @@ from estimators.panels.specs import BASE, SECOND
 from reports.kit import charts
 from reports.kit.blocks import Block, Figure, Section, Text, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, counted, listed
-from reports.shared import panels, sensitivity, verdicts
-from storage.common.prose import probability
+from reports.kit.words import Words, listed
+from reports.shared import expected, panels, sensitivity, verdicts
+from storage.common.prose import counted, probability
 
 _SPECS = {
     "main": "Imputation",
@@ -31,10 +31,11 @@ def section(stored: Stored) -> Section:
     return Section(
         "The effect across places",
         verdicts.finding(stored),
-        [*panels.raw_series(stored, "Untreated"), *verdicts.evidence(stored)],
+        [*expected.lead(stored), *panels.raw_series(stored, "Untreated")],
         question=f"Did {verdicts.policy(stored)} change {stored.settings['outcome_title']}?",
         answer=verdicts.answer(stored),
         detail={
+            verdicts.EVIDENCE: verdicts.evidence(stored),
             "The effect over time": [
                 *_overall(stored, words),
                 *_event_study(stored, y_label),

@@ -10,9 +10,9 @@ from estimators.supply.density import density
 from reports.kit import charts, maps
 from reports.kit.blocks import Block, Figure, Section, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, continued, counted, listed
+from reports.kit.words import Words, continued, listed
 from reports.shared.regions import path_chart, paths
-from storage.common.prose import number, percent
+from storage.common.prose import counted, number, percent
 
 _THREE_YEARS = 12
 _OUTCOMES = {

@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from reports.kit import charts
 from reports.kit.blocks import Block, Figure, Section, Table, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, counted
-from reports.shared import panels, verdicts
-from storage.common.prose import percent
+from reports.kit.words import Words
+from reports.shared import expected, panels, verdicts
+from storage.common.prose import counted, percent
 
 _MOST_COHORTS = 4
 _MOST_DONORS = 15
@@ -37,15 +37,15 @@ def section(stored: Stored) -> Section:
     return Section(
         "Against a synthetic twin",
         verdicts.finding(stored),
-        [
-            *panels.raw_series(stored, "Mean of the donors"),
-            *verdicts.evidence(stored, "place"),
-            first,
-            _among_placebos(stored),
-        ],
+        [*expected.lead(stored), first],
         question=f"Did {verdicts.policy(stored)} change {stored.settings['outcome_title']}?",
         answer=verdicts.answer(stored),
         detail={
+            verdicts.EVIDENCE: [
+                *panels.raw_series(stored, "Mean of the donors"),
+                *verdicts.evidence(stored, "place"),
+                _among_placebos(stored),
+            ],
             "The twins of later cohorts": later,
             "What the twin is made of": [
                 _donors(weights),

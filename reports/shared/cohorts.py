@@ -11,9 +11,8 @@ from estimators.verdicts.many_dates import EVENT_STUDY
 from reports.kit import charts
 from reports.kit.blocks import Block, Figure, Table, Text
 from reports.kit.stored import Stored
-from reports.kit.words import counted
 from reports.shared import sensitivity, verdicts
-from storage.common.prose import number
+from storage.common.prose import counted, number
 
 
 def has_many_dates(stored: Stored) -> bool:

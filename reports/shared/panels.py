@@ -9,14 +9,15 @@ import pandas as pd
 from reports.kit import charts
 from reports.kit.blocks import Figure
 from reports.kit.stored import Stored
-from reports.kit.words import Words, counted
+from reports.kit.words import Words
+from storage.common.prose import capitalised, counted
 
 _COLOURS = (charts.TREATED, charts.ORANGE, charts.PURPLE, charts.GREEN)
 
 
 def outcome_label(stored: Stored) -> str:
     title = stored.settings["outcome_title"].removeprefix("the ")
-    return textwrap.fill(title[:1].upper() + title[1:], 34)
+    return textwrap.fill(capitalised(title), 34)
 
 
 def words(stored: Stored, specs: dict[str, str], is_proportional: bool = False) -> Words:
@@ -61,7 +62,9 @@ def raw_series(stored: Stored, untreated: str) -> Iterator[Figure]:
     )
     if len(cohorts) > len(groups):
         caption += f" The {len(cohorts)} cohorts are pooled, and a line marks each pool's first."
-    yield Figure.of(figure, caption, name="raw-series")
+    headers = {"cohort": "Treated from", "period": "Period", "places": "Places", "mean": "Mean"}
+    data = rows[list(headers)].rename(columns=headers)
+    yield Figure.of(figure, caption, name="raw-series", data=data)
 
 
 def _mean(rows: pd.DataFrame) -> pd.Series:

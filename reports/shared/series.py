@@ -59,7 +59,9 @@ def raw(
             "treated. The treated side is all of that land, before its date and after. If all "
             "land is treated in the end, the last to be is drawn as the control."
         )
-    yield Figure.of(figure, caption, name=name)
+    side = rows.treated.map({True: "Treated", False: "Control"})
+    data = pd.DataFrame({frequency.title(): rows.period, "Side": side, y_label: rows.value})
+    yield Figure.of(figure, caption, name=name, data=data)
 
 
 def raw_panels(stored: Stored, parts: Mapping[str, pd.DataFrame], y_label: str) -> Drawing:

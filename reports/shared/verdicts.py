@@ -8,9 +8,11 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from reports.kit import charts
-from reports.kit.blocks import Block, Figure
+from reports.kit.blocks import Block, Figure, Table
 from reports.kit.stored import Stored
+from storage.common.prose import capitalised, probability
 
+EVIDENCE = "The evidence behind the verdict"
 AREA_INTERVALS = (
     "These intervals take areas to be independent. Neighboring areas rise and fall together, so "
     "they are too narrow to show an effect: the verdict is the test."
@@ -90,12 +92,41 @@ def next_step(stored: Stored) -> str | None:
 
 
 def evidence(stored: Stored, placebo: str = "map") -> Iterator[Block]:
-    """The estimate among those of its placebos, each of which is a "map" or a "place"."""
+    """The estimate among its placebos, each a "map" or a "place", and the verdict as a table."""
+    yield from _among_placebos(stored, placebo)
+    if stored.verdict is not None:
+        yield _table(stored)
+
+
+def _table(stored: Stored) -> Table:
+    """All that a paper must report of the verdict."""
+    verdict, change = stored.verdict, stored.one("change", "verdict")
+    unit = verdict.unit.removeprefix("proportional ")
+    scale, unit = (1, unit) if unit == verdict.unit else (100, f"{unit} (%)")
+    results = shown_checks(stored).result
+    row = {
+        "Verdict": verdict.verdict.capitalize(),
+        "Estimate": scale * verdict.estimate,
+        "Low": scale * verdict.ci_low,
+        "High": scale * verdict.ci_high,
+        "p-value": verdict.p_value,
+        "Observations": None if change is None else change.n_obs,
+        "Placebos": len(stored.table("placebos")),
+        "Checks passed": (results == "Passed").sum(),
+        "Checks failed": (results == "Failed").sum(),
+    }
+    failed = " ".join(statement for statement, _ in failed_checks(stored))
+    caption = f"The verdict on the {unit}, with its {stored.level} interval. {failed}".strip()
+    rows = pd.DataFrame([row]).astype({"Observations": "Int64"})
+    return Table.of(rows, caption, formats={"p-value": probability}, name="verdict")
+
+
+def _among_placebos(stored: Stored, placebo: str) -> Iterator[Figure]:
     verdict, placebos = stored.verdict, stored.table("placebos")
     if verdict is None or placebos.empty or not np.isfinite(verdict.estimate):
         return
     unit = verdict.unit.removeprefix("proportional ")
-    label = textwrap.fill(unit[0].upper() + unit[1:], 56)
+    label = textwrap.fill(capitalised(unit), 56)
     figure, axes = charts.chart(label, f"Placebo {placebo}s")
     found = placebos.estimate[np.isfinite(placebos.estimate)]
     bins = np.histogram_bin_edges([*found, verdict.estimate], 40)
@@ -105,4 +136,5 @@ def evidence(stored: Stored, placebo: str = "map") -> Iterator[Block]:
     if unit != verdict.unit:
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     charts.legend(figure)
-    yield Figure.of(figure, _PLACEBOS[placebo].format(len(placebos)), name="placebos")
+    data = placebos.rename(columns={"estimate": capitalised(verdict.unit)})
+    yield Figure.of(figure, _PLACEBOS[placebo].format(len(placebos)), name="placebos", data=data)

@@ -46,6 +46,11 @@ def money(amount: float, currency: str, digits: int = 3) -> str:
     return f"{text} {currency}" if currency[-1:].isalpha() else f"{currency}{text}"
 
 
+def capitalised(text: str) -> str:
+    """With a capital first letter, and the others as they are."""
+    return text[:1].upper() + text[1:]
+
+
 def counted(count: int, one: str, many: str | None = None) -> str:
     """A count with its noun, or its noun and verb: "1 row", "2,000 rows", "1 row is"."""
     return f"{count:,} {one if count == 1 else many or one + 's'}"

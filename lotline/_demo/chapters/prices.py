@@ -16,14 +16,14 @@ from lotline._demo.city import TAX_BREAK_DATE, City
 POSITION = 30
 
 _YEAR_BEFORE = TAX_BREAK_DATE.year - 1
-_CONTROLS = 'controls = ["floor_area", "age", "condition"]'
+_COVARIATES = 'covariates = ["floor_area", "age", "condition"]'
 _STUDY = f"""
 [analyses.prices]
 method = "border_did"
 sales = "sales"
 areas = "tracts"
 policy = "tax_break"
-{_CONTROLS}
+{_COVARIATES}
 specs = ["usual", "simpler"]
 trim = 0  # the simulated prices have no mistakes to trim
 
@@ -31,7 +31,7 @@ trim = 0  # the simulated prices have no mistakes to trim
 method = "hedonic_index"
 sales = "sales"
 areas = "tracts"
-{_CONTROLS}
+{_COVARIATES}
 
 [analyses.foresight]
 method = "anticipation"
@@ -40,7 +40,7 @@ areas = "tracts"
 policy = "tax_break"
 announced = {_YEAR_BEFORE}-07-01
 frequency = "quarter"
-controls = ["floor_area", "age"]
+covariates = ["floor_area", "age"]
 """
 
 

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure as Drawing
 from reports.kit import charts
 from reports.kit.blocks import Figure, Section, Table, Text
 from reports.kit.stored import Stored
-from reports.kit.words import counted, plain
+from reports.kit.words import plain
 from reports.sections.land_use.inputs import in_words, inputs, meanings
 from reports.sections.land_use.zone_maps import zone_maps
 from reports.shared import forecasts
-from storage.common.prose import aligned, percent
+from storage.common.prose import aligned, counted, percent
 
 _MEASURES = {
     "households": "Households",

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from reports.kit.blocks import Block, Section, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, counted, listed
+from reports.kit.words import Words, listed
 from reports.sections.permit_event_study.paper import Paper
-from reports.shared import cohorts, land, series, verdicts
+from reports.shared import cohorts, expected, land, series, verdicts
+from storage.common.prose import counted
 
 
 def section(stored: Stored) -> Section:
@@ -14,14 +15,17 @@ def section(stored: Stored) -> Section:
     noun, frequency = "permits" if are_permits else "dwellings", stored.settings["frequency"]
     words, is_staggered = _words(noun, frequency), cohorts.has_many_dates(stored)
     caption = f"{'Permits' if are_permits else 'Dwellings permitted'} on each side, as counted."
+    raw = series.raw(
+        stored, "units", "main", f"{noun.title()} a {frequency}", caption, "raw-permits"
+    )
     blocks = [
-        *series.raw(
-            stored, "units", "main", f"{noun.title()} a {frequency}", caption, "raw-permits"
-        ),
-        *verdicts.evidence(stored),
+        *expected.lead(stored),
         *(land.dated_map(stored) if is_staggered else land.sides_map(stored)),
     ]
-    detail = {"How large that is": [*_sizes(stored, words)]}
+    detail = {
+        verdicts.EVIDENCE: [*raw, *verdicts.evidence(stored)],
+        "How large that is": [*_sizes(stored, words)],
+    }
     if other := [*_other_comparisons(stored, words)]:
         detail["Against similar land, and counting permits"] = other
     if is_staggered:
