@@ -3,23 +3,12 @@ import re
 import pytest
 
 from docs import generate
-from docs.generators.keys import meanings as meanings_of
-from flows.graph.analysis import find_method, method_names
-from flows.study.blocks import Heading
-from flows.study.policy import Policy
-from storage.sources.source import Source
+from docs.generators import keys
+from flows.graph.analysis import method_names
 from tests.support import ROOT
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *DOCS.rglob("*.md"), *ROOT.glob("examples/*/README.md")]
-
-
-def undocumented(settings, *pages):
-    """The keys that have no meaning in the reference, and that the pages do not mention."""
-    text = "".join(page.read_text(encoding="utf-8") for page in pages)
-    fields, meanings = settings.model_fields, meanings_of(settings)
-    keys = [field.alias or name for name, field in fields.items() if not meanings[name]]
-    return [key for key in keys if not re.search(rf"\b{key}\b", text)]
 
 
 @pytest.mark.parametrize("name", generate.PAGES)
@@ -28,18 +17,21 @@ def test_a_generated_page_is_current(name):
     assert (DOCS / name).read_text(encoding="utf-8") == page, "run python -m docs.generate"
 
 
-@pytest.mark.parametrize("settings", [Heading, Source, Policy])
-def test_every_key_of_the_study_file_is_documented(settings):
-    assert (
-        undocumented(settings, DOCS / "study-file.md", DOCS / "files.md", DOCS / "policies.md")
-        == []
-    )
+def test_every_key_of_the_study_file_has_a_meaning():
+    unexplained = [
+        f"{inner_path}.{name}"
+        for _, path, block in keys.sections()
+        for inner_path, inner in keys.blocks_within(path, block)
+        for name, meaning in keys.meanings(inner).items()
+        if name != "method" and not meaning
+    ]
+    assert unexplained == []
 
 
 @pytest.mark.parametrize("method", method_names())
-def test_every_key_of_a_method_is_documented(method):
+def test_every_method_has_a_page(method):
     page = DOCS / "methods" / f"{method.replace('_', '-')}.md"
-    assert undocumented(find_method(method), page) == []
+    assert f'method = "{method}"' in page.read_text(encoding="utf-8")
 
 
 def test_links_lead_somewhere():

@@ -21,14 +21,23 @@ from storage.common.settings import Settings
 
 class Calibration(Settings):
     price: str
+    """The source of the series of house prices."""
     wage: str
+    """The source of the series of construction wages."""
     deflator: str | None = None
+    """The source of a price index by which to deflate both."""
     window: Window | None = None
+    """The first and last period of the series to use."""
     target: float = Field(0.324, gt=0, lt=1)
+    """The share of projects that should end up off their plan."""
     threshold: float = Field(0.05, gt=0)
+    """How far from its plan a project must end up to count."""
     theta_range: tuple[float, float] = (0.01, 20)
+    """The least and greatest `theta` to search between."""
     simulated_quarters: int | None = Field(None, ge=1, le=100_000)
+    """How many quarters to simulate. By default the share is computed exactly."""
     seed: int = Field(0, ge=0)
+    """The seed of that simulation."""
 
     @property
     def sources(self) -> dict[str, str]:

@@ -33,11 +33,19 @@ class Regions:
 
 class RegionsAnalysis(Analysis):
     regions: str = "regions"
+    """A source of kind `regions`, or a `development_times` analysis."""
     ids: OneOrMore = ()
+    """The regions to use. By default all are used."""
     quarters: Annotated[float, Field(ge=0, le=MOST_QUARTERS)] | str | None = None
+    """An analysis or a second source whose times to develop replace the regions' own, or a number
+    to assume where a region has none."""
     long_run_elasticity: float | None = Field(None, ge=0)
+    """The long-run elasticity of supply to assume where a region has none."""
     gamma: float | None = Field(None, ge=0)
+    """The part of the long-run elasticity that comes from more land, to assume in place of
+    `long_run_elasticity`."""
     horizon: int = Field(40, ge=1, le=MOST_HORIZON)
+    """The last quarter to compute."""
 
     @model_validator(mode="after")
     def _one_elasticity(self) -> Self:

@@ -34,8 +34,12 @@ class Commuting(Settings):
     """The keys from which each area's residents, jobs and wage are built."""
 
     areas: str = "areas"
+    """The source of the areas. If there are no shapes, a `locations` or `table` source with an `id`
+    will do."""
     commutes: str = "commutes"
+    """The source of the commutes."""
     crosswalk: str | None = None
+    """A source that says which area each place in the commutes belongs to."""
     earnings_bins: dict[str, NumberOrFormula] = Field(default_factory=dict)
     """For each column that counts workers, their mean earnings; a formula sees the areas."""
     earnings: str | None = None

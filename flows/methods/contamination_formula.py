@@ -20,21 +20,37 @@ class Other(Settings):
     """Another subsidised neighborhood."""
 
     autarky: float
+    """How much its price would change if buyers could not move."""
     demand_slope: float
+    """How its sales change with its price."""
     diversion_to_treated: float
+    """Its diversion ratio to the subsidised neighborhood that is being studied."""
     diversion_to_control: float
+    """Its diversion ratio to the control neighborhood."""
 
 
 class ContaminationFormula(Analysis):
     did: float | None = None
+    """The difference-in-differences estimate of the change in price. Give this or `autarky`."""
     std_error: float | None = Field(None, gt=0)
+    """The standard error of `did`, from which intervals follow. They take the slopes as known."""
     autarky: float | None = None
+    """How much the subsidised neighborhood's price would change if buyers could not move."""
     demand_slope: float
+    """How sales in the subsidised neighborhood change with its price, which is negative. It is the
+    elasticity of demand times sales over price."""
     supply_slope: float
+    """How its price changes with the number of homes sold. It is the inverse elasticity of supply
+    times price over sales."""
     control_supply_slope: float | None = None
+    """The same for the control neighborhood. By default it equals `supply_slope`."""
     diversion_ratio: float
+    """The change in the control's sales over the change in the subsidised neighborhood's, when the
+    latter's price moves. It is negative for substitutes."""
     others: tuple[Other, ...] = ()
+    """Any further subsidised neighborhoods."""
     level: Level = 0.95
+    """The confidence level of the intervals."""
 
     headline = Headline(("att", "contamination_share"))
 

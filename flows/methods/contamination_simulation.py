@@ -27,21 +27,39 @@ Grid = Annotated[
 
 class ContaminationSimulation(Analysis):
     sigma: Grid = (0.25, 0.5, 0.75)
+    """How alike buyers find the neighborhoods of one nest, from 0 to 1. This key and the next three
+    take a number or a list."""
     base_sd: Grid = (0.5, 1.0)
+    """The standard deviation of the shocks that are fixed for a neighborhood."""
     time_sd: Grid = (0, 0.5, 1.0, 1.5)
+    """The standard deviation of the shocks that are common to a period."""
     idiosyncratic_sd: Grid = (0, 0.5, 1.0, 1.5)
+    """The standard deviation of the shocks to one neighborhood in one period."""
     alpha: float = 0.25
+    """How strongly buyers respond to a unit of price. Prices are about 3, so the default times the
+    price is near the paper's estimate."""
     eta: float = 0.33
+    """The inverse elasticity of supply."""
     subsidy: float = Field(0.2, gt=0, lt=1)
+    """The subsidy, as a share of the cost of building."""
 
     neighborhoods: int = Field(49, ge=4)
+    """How many neighborhoods each simulated city has."""
     subsidised: int = Field(30, ge=2)
+    """How many of them get the subsidy."""
     nests: int = Field(6, ge=1)
+    """How many nests there are. Neighborhoods are dealt to them in turn, so nests straddle the
+    border."""
     periods_before: int = Field(10, ge=2)
+    """How many periods precede the subsidy. The last of them is the reference."""
     periods_after: int = Field(5, ge=1)
+    """How many periods have the subsidy."""
     draws: int = Field(20, ge=2)
+    """How many cities to simulate for each combination of settings."""
     seed: int = Field(0, ge=0)
+    """The seed of the random draws."""
     level: Level = 0.95
+    """The confidence level of the tests."""
 
     writes = (SIMULATIONS,)
     headline = Headline(("significant_pretrends", "contamination_share"))

@@ -47,7 +47,9 @@ class Definition(Settings):
     """Other dates for the same projects. One that is not given is the analysis's own."""
 
     start: Expression | None = None
+    """Another formula for the start. By default it is the main one."""
     completed: Expression | None = None
+    """Another formula for the completion. By default it is the main one."""
 
     @model_validator(mode="after")
     def _differs(self) -> Self:
@@ -69,34 +71,60 @@ class Data:
 
 class DevelopmentTimes(Analysis):
     permits: str = "permits"
+    """The source of the projects. With `region`, a source of kind `table` will do."""
     areas: str = "areas"
+    """The source of the polygons that are the regions."""
     region: Expression | None = None
+    """A formula for each project's region, in place of `areas`."""
 
     start: Expression = "date"
+    """A formula for the day on which a project started."""
     middle: Expression | None = None
+    """A formula for a day that divides a project into two stages, such as that of its approval."""
     completed: Expression = "completed"
+    """A formula for the day on which it was completed."""
     stages: tuple[str, str] = ("approval", "building")
+    """The names of the two stages."""
     finished: Expression | None = None
+    """A condition that holds for a project that was built, even if it has no completion date."""
     abandoned: Expression | None = None
+    """A condition that holds for a project that will never be built."""
     as_of: datetime.date | None = None
+    """The day on which the data were extracted. By default it is the latest date in them."""
     window: Window | None = None
+    """The first and last period of the starts to use, such as `[2003, 2017]`."""
 
     traits: OneOrMore = ()
+    """Formulas for the traits of a project to adjust for. Numbers enter linearly, and text as
+    categories."""
     builder: Expression | None = None
+    """A formula for the builder. Unnamed builders, and those with one project, share one effect."""
     year_effects: Literal["completed", "start", "none"] = "completed"
+    """Whether to adjust for the year in which a project was completed, for the year of its start,
+    or for none."""
     region_effects: bool = False
+    """Whether each region gets a term of its own in the regression."""
     min_projects: int = Field(10, ge=1)
+    """How many completed projects a region needs for a median."""
     measure: Literal["adjusted", "raw", "weighted", "kaplan_meier"] = "adjusted"
+    """Which median is mapped, and handed on to other analyses."""
     level: Level = 0.95
+    """The confidence level of the intervals."""
 
     definitions: dict[str, Definition] = Field(default_factory=dict)
+    """Other ways to date a project, whose results are set beside the main ones."""
     units: Expression | None = None
+    """A formula for the homes that were built. By default it is the column `units`, or else 1."""
     type: Expression | None = None
+    """A formula for the type of project, to match the `type` in `official_completions`."""
     official_completions: str | None = None
+    """A table of official completions by year, to check the source's coverage against."""
     planned_units: Expression | None = None
+    """A formula for the homes that were first planned."""
     thresholds: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field(
         (0.05, 0.1, 0.2), min_length=1
     )
+    """The gaps between planned and built homes that are counted, in logs."""
 
     writes = ALL
     headline = Headline(("median_quarters",))

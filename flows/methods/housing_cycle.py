@@ -39,30 +39,56 @@ class Data:
 
 class HousingCycle(RegionsAnalysis):
     model: Literal["local", "two_region"] = "local"
+    """"local" solves each region alone, and "two_region" solves two that trade and share a central
+    bank."""
     shock: float = 0.01
+    """The rise in the demand for housing, as a share of the steady stock."""
 
     # The defaults and ranges of these are those of the model's own record.
     persistence: float | None = None
+    """The share of that rise that is left after each quarter. The default is 0.95."""
     steady_demand: float | None = None
+    """The share of the stock that households must have at any price, which the paper calls Phi. The
+    default is 0."""
     beta: float | None = None
+    """The discount factor for a quarter. The default is 0.98 a year."""
     alpha: float | None = None
+    """Labor's share in building. The default is 0.3852, or 0.385 with two regions."""
     theta: float | str | None = None
     """A number, or the name of a `supply_elasticity` analysis that calibrates it."""
     delta: float | None = None
+    """The depreciation of housing in a quarter. The default is 0.0075, or 0.01 with two regions."""
     kappa: float | None = None
+    """The weight of consumption in utility. The default is 0.75, or 0.58 with two regions."""
     sigma: float | None = None
+    """The inverse of the elasticity of intertemporal substitution. The default is 2."""
     nu: float | None = None
+    """The inverse of the Frisch elasticity of labor. The default is 1."""
     psi_b: float | None = None
+    """The cost of holding bonds, in the local model. The default is 0.001."""
     home_bias: float | None = None
+    """With two regions, the share of its own good in the smaller one's spending. The default is
+    0.4, and the larger one's is set so that trade balances."""
     eta: float | None = None
+    """With two regions, the elasticity of substitution between their goods. The default is 2."""
     theta_c: float | None = None
+    """With two regions, the elasticity of substitution between varieties of goods. The default is
+    5."""
     eta_w: float | None = None
+    """With two regions, the elasticity of substitution between varieties of labor. The default is
+    5."""
     omega: float | None = None
+    """With two regions, the share of prices that stay fixed in a quarter. The default is 0.84."""
     omega_w: float | None = None
+    """With two regions, the share of wages that stay fixed in a quarter. The default is 0.91."""
     phi_pi: float | None = None
+    """With two regions, how strongly the interest rate responds to inflation. The default is 1.5.
+    At 1 or below the solution is not unique, which is an error."""
 
     sizes: dict[str, Annotated[float, Field(gt=0)]] | None = None
+    """With two regions, the population of each. By default they are equal."""
     shocked: str | None = None
+    """With two regions, the one whose demand rises. By default both do."""
 
     writes = (REGION_SUPPLY,)
     headline = Headline(("price",), specs=".*", at_step=0)

@@ -49,31 +49,56 @@ class Data:
 class MarketEquilibrium(SalesAnalysis):
     # Either a source of markets,
     markets: str | None = None
+    """A source of kind `markets`, with prices and quantities by neighborhood, in place of sales."""
 
     # or sales, neighborhoods and a policy.
     areas: str = Field("areas", validation_alias=AliasChoices("areas", "neighborhoods"))
     nest: Expression = "nest"
+    """A column or SQL expression over the areas that gives each neighborhood's nest."""
     policy: str | None = None
+    """The policy that says which land is subsidised. It is needed with sales."""
     date: datetime.date | None = None
+    """The day on which the subsidy began, if not the policy's. It counts from the first period that
+    lies mostly after this day."""
     subsidy: float | None = Field(None, gt=0, lt=1)
+    """The subsidy, as a share of the cost of building. It is needed with sales."""
     outcome: Literal["price_per_area", "price"] = "price_per_area"
     heterogeneity: bool = True
+    """Whether to compute the index of price gaps along the border."""
     gap_m: float = Field(0, ge=0)
+    """The width of the streets that the border bridges."""
 
     frequency: Frequency = "month"
+    """The length of a period."""
     outside: str | None = None
+    """A table of the buyers who went elsewhere in each period."""
     market_size: float | None = Field(None, gt=0)
+    """The number of all buyers in a period, here or elsewhere, in place of `outside`."""
 
     alpha: float | None = None
+    """How strongly buyers respond to a unit of price. By default it is estimated. The paper's is
+    0.0007 for a dollar a square metre."""
     sigma: float | None = None
+    """How alike buyers find the neighborhoods of one nest. By default it is estimated. The paper's
+    is 0.69."""
     eta: float | None = None
+    """The inverse elasticity of supply. By default it is set to match `did`. The paper's is
+    0.33."""
     did: float | None = None
+    """The difference-in-differences that `eta` is to match. By default it is estimated from the
+    data."""
     growth: GrowthRule = "estimated"
+    """How prices on the two sides would have moved together with no subsidy."""
     home_price: float | None = Field(None, gt=0)
+    """The price of a whole home, for the saving per buyer. By default it is the mean of the
+    subsidised side's earlier sales. With `markets` it has no default."""
 
     bootstrap: int = Field(0, ge=0, le=100_000)
+    """How many draws to make for the intervals: none, or at least 19."""
     seed: int = Field(0, ge=0)
+    """The seed of those draws."""
     level: Level = 0.95
+    """The confidence level of the intervals."""
 
     writes = (MARKET_CELLS, MARKET_AREAS, MARKET_PAIRS)
     headline = Headline(("att", "did", "contamination_share", "incidence"), is_claim=True)

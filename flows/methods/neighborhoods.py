@@ -34,7 +34,9 @@ _WHOLE_LAND, _ZONED_LAND = "land", "zoned_land"
 
 class BySide(Settings):
     treated: PositiveInt
+    """How many neighborhoods to aim for on treated land."""
     control: PositiveInt
+    """How many to aim for on control land."""
 
 
 Count = Annotated[
@@ -60,18 +62,39 @@ class Data:
 
 class Neighborhoods(Analysis):
     areas: str = "areas"
+    """The source of the polygons to group."""
     policy: str | None = None
+    """A policy whose two sides are grouped apart."""
     date: datetime.date | None = None
+    """The default attribute uses the sales before this day. By default it is the policy's, and with
+    no date all sales are used."""
     sales: str | None = None
+    """The source that supplies the default attribute and weight. By default it is the one called
+    `sales`, if there is one."""
     nominal_ratio: NominalRatio = NOMINAL_RATIO
+    """A sale for at most this share of the typical price is taken to be nominal, and enters neither
+    the attribute nor the weight."""
     attribute: Annotated[OneOrMore, AfterValidator(_expressions)] = ()
+    """What a neighborhood's areas should be alike in: a column or SQL expression, or a list of
+    them, which are standardised. By default it is the median price, per unit of floor area if the
+    sales have one."""
     count: Count = 50
+    """How many neighborhoods to aim for on each side, or `{ treated = 12, control = 24 }`."""
     weight: Expression | None = None
+    """A column or SQL expression for an area's size. By default it is the mean monthly sales, or 1
+    if there are no sales. An area that the policy cuts shares it out by land."""
     floor: float | None = Field(None, ge=0, validation_alias=AliasChoices("floor", "min_sales"))
+    """The least weight of a neighborhood, which may also be given as `min_sales`. The default is 10
+    if the weight is sales, and otherwise 0."""
     nests: PositiveInt = 6
+    """How many groups of similar neighborhoods to form."""
     contiguity: Literal["rook", "queen"] = "rook"
+    """With "rook", areas must share an edge to touch. With "queen", a corner is enough."""
     gap_m: float = Field(0.1, ge=0)
+    """Areas that are this many metres apart still touch."""
     islands: Literal["leave_out", "join"] = "leave_out"
+    """Whether to "leave_out" an island that is below the floor, or to "join" it to the nearest
+    land."""
 
     writes = (NEIGHBORHOODS, KEPT_NEIGHBORHOODS, MEMBERS)
     provides = {"areas": NEIGHBORHOODS}  # noqa: RUF012

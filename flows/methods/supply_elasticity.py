@@ -41,17 +41,29 @@ class Data:
 
 class SupplyElasticity(RegionsAnalysis):
     beta: float = Technology.beta
+    """The discount factor for a quarter."""
     alpha: float = Technology.alpha
+    """Labor's share in building."""
     theta: float = Technology.theta
+    """The elasticity of substitution between the stages of building."""
     calibration: Calibration | None = None
+    """A block that calibrates `theta` from series of prices and wages."""
 
     group: Expression | None = None
+    """A formula for groups of regions, whose elasticities the report compares and `region_groups`
+    holds."""
 
     price_index: str | None = None
+    """A table of house prices by region, whose growth is regressed on the elasticities."""
     episodes: tuple[Window, ...] = ()
+    """The first and last period of each boom or bust to regress, such as `[[2002, 2006]]`."""
     controls: OneOrMore = ()
+    """Formulas for the other regressors."""
     cluster: Expression | None = None
+    """A formula by which to cluster the errors, which are otherwise robust to
+    heteroskedasticity."""
     level: Level = 0.95
+    """The confidence level of the intervals."""
 
     writes = (REGION_SUPPLY, OFF_PLAN, GROUPS, THETA)
     headline = Headline(("elasticity",), specs=".*", at_step=20)

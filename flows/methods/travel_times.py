@@ -67,20 +67,37 @@ def _ground(areas: pd.DataFrame) -> dict[str, Any]:
 
 class Times(Analysis):
     commutes: str = "commutes"
+    """The source of the commutes and their reported times."""
     areas: str | None = None
+    """The source of the areas. If the study has none, the places in the commutes are the areas."""
     crosswalk: str | None = None
+    """A source that says which area each place in the commutes belongs to."""
     time_bins: TimeBins = Field(default_factory=dict)
+    """The bounds of each bin in minutes, where times are reported in bins."""
     speed_kmh: float | None = Field(None, gt=0)
     """Where there is no survey: the speed of every trip, in a straight line."""
 
     drop_home_workers: bool = True
+    """Whether to leave out the people who work at home. Otherwise they count as 0 minutes."""
     drop_open_bin: bool = True
+    """Whether to leave out the top bin, which has no upper bound. Otherwise it counts as its lower
+    bound."""
     min_speed_kmh: SpeedLimit = Cleaning.min_speed_kmh
+    """A report that implies a slower trip, in a straight line between centroids, is dropped."""
     max_speed_kmh: SpeedLimit = Cleaning.max_speed_kmh
+    """A report that implies a faster trip is dropped."""
     mirror: bool = True
+    """Whether a return trip that nobody reported takes as long as the outward one."""
     link_isolated: bool = True
+    """Whether to link an area outside the main network, both ways and at the mean speed, to the
+    areas whose centroids are within twice its radius."""
     within_area: bool = True
+    """Whether each end of a trip adds two thirds of its area's radius, at twice the mean speed. A
+    trip within an area then takes those two ends alone. Otherwise it keeps its reported time, or
+    0."""
     mean_speed_kmh: float | None = None
+    """The speed for the last two rules. By default it is that of the commuters whose reports are
+    kept."""
 
     writes = (TIMES, AREA_TRAVEL)
     headline = Headline(("mean_minutes",))

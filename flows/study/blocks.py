@@ -23,15 +23,26 @@ class Heading(Settings):
     """The top level of the file."""
 
     name: str = Field(default="", min_length=1)
+    """The study's name, which heads its report and names its warehouse."""
     description: str | None = None
+    """A sentence or two about the study, for the top of the report."""
     warehouse: str | None = None
+    """Where to keep the warehouse. By default it lies beside the study file."""
     currency: str | None = Field(default=None, min_length=1)
+    """The symbol or code in which answers give money, such as "$" or "EUR"."""
     crs: str | None = None
+    """The projected coordinate system in which distances are measured. By default Lotline picks one
+    that fits the data."""
     memory_limit: str | None = Field(default=None, pattern=r"^\d+(\.\d+)? ?[MGT]i?B$")
+    """The most memory that DuckDB may use, such as "4GB"."""
     maps: MapSettings = Field(default_factory=MapSettings)
+    """What the report's maps show besides the results."""
     sources: dict[str, Any] = Field(default_factory=dict)
+    """The study's data, with a block for each source."""
     policies: dict[str, Any] = Field(default_factory=dict)
+    """Which land each policy covers, and from when."""
     analyses: dict[str, Any] = Field(default_factory=dict)
+    """The questions to answer, with a block for each that names its `method`."""
 
     @field_validator("crs")
     @classmethod

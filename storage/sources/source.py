@@ -29,13 +29,16 @@ MISSING = (".", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "
 
 class Formula(Settings):
     sql: Expression
+    """A SQL expression over the file's columns."""
 
 
 class Matrix(Settings):
     """A wide table of pairs: ids down the first column and along the header."""
 
     rows: Literal["origin", "destination"]
+    """Whether each row is an origin or a destination."""
     values: str
+    """The standard column that the cells hold, such as "minutes"."""
 
 
 def _form_of(mapping: Any) -> str:
@@ -49,23 +52,43 @@ ColumnMapping = Annotated[
 
 class Source(Audited, Described, Shaped):
     path: OneOrMore = ()
+    """A file, a pattern such as "permits/*.csv", a URL, or a list of these."""
     query: str | None = None
+    """One SQL `SELECT` over other sources, in place of `path`."""
     columns: dict[str, ColumnMapping] = Field(default_factory=dict)
+    """Which column of the file holds each standard column that it names differently, as in `{ date
+    = "issued" }`."""
     crs: str | None = None
+    """The coordinate system of the file. By default it is the one that the file states, or else
+    longitude and latitude."""
     where: Expression | None = None
+    """A SQL condition for the rows to keep. It can use the standard names and the file's own."""
     parcels: str | None = None
+    """The source in which `parcel` ids are looked up, if the study has more than one of that
+    kind."""
 
     # How to read the file, for when it does not show this itself.
     member: str | None = None
+    """Which file to read inside a zip file."""
     layer: str | None = None
+    """Which layer to read in a GIS file that has several."""
     sheet: str | int | None = None
+    """Which sheet of a workbook to read, by its name or number."""
     encoding: str | None = None
+    """The text encoding, such as "cp1252", if Lotline guesses it wrongly."""
     delimiter: str | None = Field(None, min_length=1, max_length=1)
+    """The character that separates the fields, if Lotline guesses it wrongly."""
     widths: tuple[PositiveInt, ...] = ()
+    """The width of each field in characters, for a file of fixed-width text."""
     header_row: NonNegativeInt | tuple[PositiveInt, PositiveInt] | None = None
+    """The row that holds the headers, counted from 1. Give 0 if there is none, or the first and
+    last row of a header that spans several."""
     last_row: PositiveInt | None = None
+    """The last row to read, which keeps out any footnotes below a table."""
     match_columns: Literal["name", "position"] = "name"
+    """Whether the columns of several files are matched by name or by position."""
     matrix: Matrix | None = None
+    """How to read a table that has a row and a column for each place."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for a file in which a number such as 1,000 could be read in two ways."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -83,10 +106,17 @@ class Source(Audited, Described, Shaped):
 
     # What to tolerate.
     duplicates: Duplicates | None = None
+    """What to do when an id repeats. By default, parcels and areas are merged, a repeat in
+    locations, regions or a crosswalk is an error, and other rows are kept."""
     max_rejected: float | None = Field(None, ge=0, le=1)
+    """The share of rows that may be rejected before the source fails. The default is 0.05, or 0 for
+    markets and locations."""
     max_distance_km: float = Field(100, gt=0)
+    """How far beyond the study's areas a row may lie before it is rejected."""
     timeout_s: float = Field(TIMEOUT_S, gt=0)
+    """How many seconds a server may be silent before a download fails."""
     token_env: str | None = Field(None, pattern=r"^[A-Za-z_]\w*$")
+    """The environment variable that holds the token for a data portal."""
 
     @property
     def standard(self) -> Kind:
