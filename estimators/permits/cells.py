@@ -11,6 +11,8 @@ from estimators.verdicts.places import Places
 from estimators.verdicts.words import Names, Words
 from storage.common.prose import number
 
+_MOST_TYPES = 10
+
 
 @dataclass(frozen=True)
 class Distinct:
@@ -27,9 +29,11 @@ class Distinct:
     def are_totals(self) -> bool:
         """Whether each row seems to sum a period's building in an area or at a site.
 
-        Such rows share one date in each period, and no area, or no recurring site, has two.
+        Such rows share one date in each period. Either no area has two in a period, or the sites
+        recur, each time with the same few rows, such as one for each type of building.
         """
-        by_site = self.site_periods == self.rows >= 2 * self.sites
+        each, left_over = divmod(self.rows, self.site_periods)
+        by_site = self.site_periods >= 2 * self.sites and each <= _MOST_TYPES and not left_over
         return self.dates == self.periods and (by_site or self.area_periods == self.rows)
 
 

@@ -64,6 +64,8 @@ def _verdict(weighing: Weighing, words: Words, net: NetFigure | str | None = Non
             "For none of them to be new to the city, control land would have had to lose "
             f"{percent(share, 2)} of its building to treated land."
         )
+    places = evidence.places
+    span = counted(int(places.treated.any(axis=0).sum()), permits.calendar.frequency)
     found = verdict(
         evidence,
         replace(words, if_imprecise=_if_imprecise(evidence, count)),
@@ -71,7 +73,7 @@ def _verdict(weighing: Weighing, words: Words, net: NetFigure | str | None = Non
         permits.projects,
         further,
         large=weighing.large,
-        amount=Amount(evidence.places.totals[evidence.places.treated].sum(), permits.noun),
+        amount=Amount(places.totals[places.treated].sum(), permits.noun, where=f"in {span}"),
         count=count,
         basis=_in_totals(evidence) if permits.are_totals else "",
         scale=Scale(is_total=True),

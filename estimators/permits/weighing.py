@@ -53,7 +53,7 @@ class Weighing:
 
     @property
     def large(self) -> float:
-        return float(np.log1p(self.settings.large or LARGE))
+        return self.settings.large_in_logs(LARGE)
 
     @cached_property
     def dwellings(self) -> Evidence:

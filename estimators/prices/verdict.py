@@ -106,7 +106,7 @@ def concluded(
         words,
         own,
         _outliers(imputed, sales),
-        large=float(np.log1p(evidence.settings.large or LARGE)),
+        large=evidence.settings.large_in_logs(LARGE),
         amount=Amount(typical, unit, is_money=True, where=where),
         caveat=", and ".join(filter(None, [likeness.caveat, _unmatched(evidence)])),
         scale=_as_prices(imputed, sales),

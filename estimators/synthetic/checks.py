@@ -35,6 +35,7 @@ BACKDATED_START = CheckKind(
     "The years just before the policy do not bear on the verdict.",
     "If the policy was known or partly in force earlier, leave out the periods since then with "
     "`skip = { before = ... }`. If it was not, choose `donors` that were on the same path.",
+    caveat="a gap had already opened before the policy",
 )
 WITHIN_RANGE = CheckKind(
     "Within the donors' range",
@@ -49,6 +50,7 @@ ONE_PLACE = replace(
     if_failed="A single place decides the result.",
     if_untested="There is no clear change for a single place to decide.",
     remedy="Check the records of the place that decides the estimate, and rerun without it.",
+    caveat="most of the change rests on a single place",
 )
 
 _HEAVY = 0.05

@@ -35,6 +35,7 @@ ONE_PLACE = CheckKind(
     "There is no clear change for a single area or project to decide.",
     "Check the records of the area, project or period that decides the estimate, and rerun "
     "without them by the source's `where`.",
+    caveat="most of the change comes from a single area, project or period",
 )
 ENOUGH_DATA = CheckKind(
     "Enough data",

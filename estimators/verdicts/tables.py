@@ -66,6 +66,8 @@ class Check:
         What the analyst can do if it fails.
     is_about_chance : bool
         Whether failing means only that chance could give the result, which is no fault.
+    caveat : str
+        A clause that the answer adds to a claim, if this check fails.
     """
 
     name: str
@@ -75,6 +77,7 @@ class Check:
     statement: str = ""
     remedy: str = ""
     is_about_chance: bool = False
+    caveat: str = ""
 
     @property
     def is_warning(self) -> bool:
@@ -92,13 +95,13 @@ class CheckKind:
     if_untested: str
     remedy: str = ""
     is_about_chance: bool = False
+    caveat: str = ""
 
     def found(self, passed: bool | None, value: float | None, message: str) -> Check:
         passed = None if passed is None else bool(passed)
         statement = {True: self.if_passed, False: self.if_failed, None: self.if_untested}[passed]
-        return Check(
-            self.name, passed, value, message, statement, self.remedy, self.is_about_chance
-        )
+        if_failed = self.remedy, self.is_about_chance, self.caveat
+        return Check(self.name, passed, value, message, statement, *if_failed)
 
 
 @dataclass(frozen=True)

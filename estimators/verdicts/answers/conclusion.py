@@ -1,6 +1,7 @@
 """Writing a `Verdict` from a `Summary`: its answer, its full sentence, and their parts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,8 @@ def conclude(
     details: Findings | None = None,
 ) -> Verdict:
     """`std_error` and `placebos` are on the scale of the summary's estimate."""
+    caveats = [summary.caveat, *(check.caveat for check in checks if check.is_warning)]
+    summary = replace(summary, caveat=", and ".join(filter(None, caveats)))
     change, parts = float(words.reported(summary.estimate)), _parts(summary, words)
     low, high = words.reported(summary.interval).tolist()
     return Verdict(

@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from storage.common.errors import InputError
 from storage.common.prose import counted
+
+_LIKELY_PER_CENT = 5
 
 
 class Skip(NamedTuple):
@@ -38,6 +41,15 @@ class VerdictSettings:
     @property
     def size(self) -> float:
         return round(1 - self.level, 12)
+
+    def large_in_logs(self, default: float) -> float:
+        share = self.large or default
+        if share >= _LIKELY_PER_CENT:
+            raise InputError(
+                f"`large` is a share, so {share:g} means a rise of {100 * share:,.0f}%. For "
+                f"{share:g}%, set it to {share / 100:g}."
+            )
+        return float(np.log1p(share))
 
     def rarest(self, placebos: int) -> int:
         """How many of the top ranks, among an estimate and its placebos, are rare enough."""

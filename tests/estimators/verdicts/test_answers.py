@@ -127,6 +127,7 @@ def test_skipped_periods_are_neither_fitted_nor_counted(family):
         ({"skip": {"before": 5}}, "leaves no period"),
         ({"skip": {"later": 1}}, "takes numbers of periods"),
         ({"large": -1}, "positive share"),
+        ({"large": 50}, "a rise of 5,000%. For 50%, set it to 0.5"),
         ({"places": pd.DataFrame({"area": ["a"], "treated": True})}, "the same ids"),
     ],
 )
@@ -145,6 +146,21 @@ def test_a_large_effect_is_ruled_out_in_homes_and_chance_is_no_fault():
     assert passed(found, "Placebo maps") is np.False_ and not found.checks.is_warning.any()
     assert passed(found, "One place decides") is None
     assert judge(rows, large=0.02).reason == "too_little_data"
+
+
+def test_a_claim_that_rests_on_one_year_says_so_in_its_answer():
+    burst = judge(rows_of(building(6, [1, 1, 1, 1, 1, 1, 1, 6, 1, 1])))
+    lasting = judge(rows_of(building(6, 1 + LATER)))
+    assert burst.verdict == lasting.verdict == "rose"
+    assert "more permits in 5 years" in lasting.answer and ", but" not in lasting.answer
+    assert "but most of the change comes from a single area, project or period" in burst.answer
+
+
+def test_totals_with_a_row_for_each_type_are_not_counted_as_permits():
+    rows = rows_of(np.full((AREAS, YEARS), 2))
+    rows["units"] = np.random.default_rng(7).poisson(4 + 4 * (rows.treated & (rows.date >= 2015)))
+    found = judge(rows)
+    assert (found.verdict, found.count_verdict) == ("rose", None)
 
 
 def with_towers(counts, seed):
