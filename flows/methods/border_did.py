@@ -168,8 +168,8 @@ class BorderDid(EffectOnSales, JudgedOnLand):
                 radius_m=self.index_radius_m,
             )
         if not self.date:
-            needs |= {"land": plan.land(self.policy or ""), "areas": areas}
-        return needs | {"sales": sales}
+            needs["land"] = plan.land(self.policy or "")
+        return needs | {"sales": sales, "areas": areas}
 
     def _bands(self) -> list[tuple[str, bool, float, float]]:
         start = self.buffer_m if self.features else 0.0

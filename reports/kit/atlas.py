@@ -84,6 +84,24 @@ def main_map(
     return replace(picture, zoomable=partial(zoomable, scene))
 
 
+def shaded(
+    stored: Stored,
+    rows: pd.DataFrame,
+    figures: Mapping[str, ArrayLike],
+    caption: str,
+    *,
+    name: str = "map",
+    layers: Sequence[maps.Layer] = (),
+    centre: float | None = None,
+    is_log: bool = False,
+    role: str = "areas",
+) -> Figure:
+    """A `main_map` of rows with an `area` and a `geometry`, coloured by the first of `figures`."""
+    places = rows[["area", "geometry"]].assign(**{k: np.asarray(v) for k, v in figures.items()})
+    shading = Shading(next(iter(figures)), centre, is_log)
+    return main_map(stored, places, caption, name=name, layers=layers, shading=shading, role=role)
+
+
 def _colours(drawn: matplotlib.figure.Figure) -> tuple[list[str], list[tuple[str, str]]]:
     """The colour that a choropleth gave each place, and the label and colour of each tick."""
     marks = drawn.axes[0].collections[0]

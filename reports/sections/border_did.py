@@ -6,7 +6,7 @@ import pandas as pd
 
 from estimators.prices.design import is_log, is_per_area
 from estimators.prices.specs import SIMPLER, ring_of
-from reports.kit import charts, maps
+from reports.kit import atlas, charts, maps
 from reports.kit.blocks import Block, Figure, Section, Table, Text, estimates_table
 from reports.kit.stored import Stored
 from reports.kit.words import Words, listed, plain
@@ -203,7 +203,8 @@ def _paths(stored: Stored) -> Iterator[Block]:
 
 def _map(stored: Stored) -> Iterator[Block]:
     sides, bands, border = (stored.input(role) for role in ("sides", "bands", "border"))
-    if sides is None or bands is None or border is None:
+    areas = stored.input("areas", "id", "geometry")
+    if sides is None or bands is None or border is None or areas is None:
         return
     near, rings = bands[bands.band == "buffer"], bands[bands.band != "buffer"].sort_values("low_m")
     layers = [
@@ -219,11 +220,13 @@ def _map(stored: Stored) -> Iterator[Block]:
     layers.append(
         maps.Layer("Border", border.geometry, charts.INK, width=min(60 / (length_km + 1), 1))
     )
-    yield Figure.of(
-        maps.layered(layers, [*sides.geometry[sides.treated], *bands.geometry]),
+    yield atlas.main_map(
+        stored,
+        areas.rename(columns={"id": "area"}),
         f"The border, {number(length_km)} km long, with its buffer of "
         f"{stored.settings['buffer_m']:,g} m and the rings of controls.",
-        name="map",
+        layers=layers,
+        frame=[*sides.geometry[sides.treated], *bands.geometry],
     )
 
 

@@ -1,12 +1,13 @@
 """A city under other density limits or travel times."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from reports.kit import charts, maps
+from reports.kit import atlas, charts, maps
 from reports.kit.blocks import Block, Figure, Section, Table, Text
 from reports.kit.stored import Stored
 from reports.kit.words import plain
@@ -163,7 +164,7 @@ def _changes(stored: Stored, places: pd.DataFrame, name: str) -> Iterator[Figure
         return
     stations = stored.table("city_stations").reindex(columns=["spec", "station", "geometry"])
     stops = stations[stations.spec == name].sort_values("station")
-    yield from _change_maps(name, rows, stops.geometry.to_numpy())
+    yield from _change_maps(stored, name, rows, stops.geometry.to_numpy())
 
 
 def _fixed(figures: pd.DataFrame, caption: str, name: str) -> Table:
@@ -209,17 +210,30 @@ def _tightness(baseline: pd.DataFrame, has_map: bool) -> Figure:
     )
 
 
-def _change_maps(name: str, rows: pd.DataFrame, stations: np.ndarray) -> Iterator[Figure]:
+def _change_maps(
+    stored: Stored, name: str, rows: pd.DataFrame, stations: np.ndarray
+) -> Iterator[Figure]:
     line, remark = [], ""
     if len(stations):
         track = shapely.linestrings(shapely.get_coordinates(stations))
         line = [maps.Layer(None, shapes, charts.INK, width=1) for shapes in ([track], stations)]
         remark = " The line and its stations are black."
-    for column, words in _MAPPED.items():
-        change = (100 * (rows[f"{column}_ratio"] - 1)).round(6)
-        label = f"Change in {words}, %"
-        drawn = maps.choropleth(rows.geometry, change, label, centre=0, overlay=line)
-        yield Figure.of(drawn, f"Change in {words} under '{name}'.{remark}", name=f"{name}-{words}")
+    changes = {
+        f"Change in {words}, %": (100 * (rows[f"{column}_ratio"] - 1)).round(6)
+        for column, words in _MAPPED.items()
+    }
+    for words, (label, change) in zip(_MAPPED.values(), changes.items(), strict=True):
+        figure = atlas.shaded(
+            stored,
+            rows,
+            {label: change} | changes,
+            f"Change in {words} under '{name}'.{remark}",
+            name=f"{name}-{words}",
+            layers=line,
+            centre=0,
+        )
+        is_main = words == _MAPPED["residential_price"]
+        yield figure if is_main else replace(figure, zoomable=None)
 
 
 def _change_chart(name: str, rows: pd.DataFrame, baseline: pd.DataFrame) -> Figure:

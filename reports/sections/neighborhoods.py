@@ -32,7 +32,7 @@ def section(stored: Stored) -> Section:
     return Section(
         "Neighborhoods and nests",
         _finding(stored, rows),
-        [nest_map(rows.geometry, rows.nest, treated)],
+        [nest_map(stored, rows.rename(columns={"id": "area"}), treated, role="")],
         question="Which areas belong together?",
         answer=_answer(stored, rows),
         detail={"What they were drawn from": detail},

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from estimators.supply.density import density
-from reports.kit import charts, maps
+from reports.kit import atlas, charts
 from reports.kit.blocks import Block, Figure, Section, estimates_table
 from reports.kit.stored import Stored
 from reports.kit.words import Words, continued, listed
@@ -35,7 +35,7 @@ def section(stored: Stored) -> Section:
     return Section(
         "Housing supply by horizon",
         _finding(stored, regions, answer),
-        _elasticities(E, regions, T),
+        _elasticities(stored, E, regions, T),
         question="How much gets built when prices rise, and how soon?",
         answer=f"In the model, {continued(answer)}",
         detail={
@@ -103,7 +103,9 @@ def _finding(stored: Stored, regions: pd.DataFrame, answer: str) -> str:
     return finding
 
 
-def _elasticities(E: pd.DataFrame, regions: pd.DataFrame, T: int) -> Iterator[Block]:
+def _elasticities(
+    stored: Stored, E: pd.DataFrame, regions: pd.DataFrame, T: int
+) -> Iterator[Block]:
     yield Figure.of(
         path_chart(E, "Horizon (quarters)", "Elasticity of supply"),
         "The elasticity of all completions up to each horizon. It stays low until projects that "
@@ -111,8 +113,12 @@ def _elasticities(E: pd.DataFrame, regions: pd.DataFrame, T: int) -> Iterator[Bl
         name="by-horizon",
     )
     if regions.geometry.notna().all():
-        figure = maps.choropleth(regions.geometry, regions.short_run, "Elasticity of supply")
-        yield Figure.of(figure, f"The elasticity over {T} quarters.", name="map")
+        figures = {
+            "Elasticity of supply": regions.short_run,
+            "In the long run": regions.long_run_elasticity,
+        }
+        rows, caption = regions.reset_index(names="area"), f"The elasticity over {T} quarters."
+        yield atlas.shaded(stored, rows, figures, caption, role="regions")
 
 
 def _distributions(stored: Stored, regions: pd.DataFrame, T: int) -> Iterator[Figure]:

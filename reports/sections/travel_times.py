@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from reports.kit import charts, maps
+from reports.kit import atlas, charts
 from reports.kit.blocks import Figure, Section, Table
 from reports.kit.stored import Stored
 from storage.common.prose import number
@@ -36,7 +36,7 @@ def section(stored: Stored) -> Section:
     return Section(
         "Travel times",
         finding,
-        [_remoteness(areas)],
+        [_remoteness(stored, areas)],
         question="How long does it take to get around?",
         answer=answer,
         detail={"The links": links},
@@ -76,12 +76,10 @@ def _links(terms: pd.Series) -> Table:
     return Table.of(links, "The one-way links that paths may use.", name="links")
 
 
-def _remoteness(areas: pd.DataFrame) -> Figure:
+def _remoteness(stored: Stored, areas: pd.DataFrame) -> Figure:
     label, minutes = "Mean trip to all areas, minutes", areas.mean_minutes.mask(areas.cut_off)
     caption = "How far each area is from the others."
     if areas.geometry.notna().all():
         caption += " Grey areas are cut off." * bool(areas.cut_off.any())
-        return Figure.of(
-            maps.choropleth(areas.geometry, minutes, label), caption, name="remoteness"
-        )
+        return atlas.shaded(stored, areas, {label: minutes}, caption, name="remoteness")
     return Figure.of(charts.histogram(minutes.dropna(), label, "Areas"), caption, name="remoteness")

@@ -84,7 +84,7 @@ def _built_on(stored: Stored) -> pd.Series:
 
 def dated_map(stored: Stored) -> Iterator[Block]:
     """Treated land by its date. Where pieces overlap, the earliest is on top, as it holds."""
-    areas = stored.input("areas", "geometry")
+    areas = stored.input("areas", "id", "geometry")
     if areas is None or (land := pieces(stored, areas.geometry)) is None:
         return
     calendar = Calendar(stored.settings["frequency"])
@@ -110,10 +110,12 @@ def dated_map(stored: Stored) -> Iterator[Block]:
     if is_left_out.any():
         layers.insert(2, maps.Layer(None, land.geometry[is_left_out], charts.GREY))
         layers.append(maps.Layer("Left out", land.geometry[start <= first], charts.GREY))
-    yield Figure.of(
-        maps.layered(layers),
+    yield atlas.main_map(
+        stored,
+        areas.rename(columns={"id": "area"}),
         f"Treated land, by the {calendar.frequency} of its date. Land treated in or before "
         f"{calendar.label(first)} is left out, and land treated after {calendar.label(last)} is "
         "control.",
         name="dates-map",
+        layers=layers,
     )

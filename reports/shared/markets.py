@@ -4,8 +4,9 @@ import matplotlib
 import pandas as pd
 import shapely
 
-from reports.kit import charts, maps
+from reports.kit import atlas, charts, maps
 from reports.kit.blocks import Figure
+from reports.kit.stored import Stored
 from storage.common.prose import number
 
 PATH = {
@@ -61,7 +62,9 @@ def waterfall(terms: dict[str, float], unit: str) -> Figure:
     )
 
 
-def nest_map(shapes: pd.Series, nest: pd.Series, treated: pd.Series) -> Figure:
+def nest_map(stored: Stored, rows: pd.DataFrame, treated: pd.Series, role: str = "areas") -> Figure:
+    """From each neighborhood's `area`, `nest` and `geometry`."""
+    shapes, nest = rows.geometry, rows.nest
     names = sorted(nest.unique(), key=lambda name: (len(name), name))
     colours = matplotlib.colormaps["viridis"].resampled(len(names) + 1)
     is_listed = len(names) <= _MOST_NESTS_IN_A_LEGEND
@@ -76,11 +79,15 @@ def nest_map(shapes: pd.Series, nest: pd.Series, treated: pd.Series) -> Figure:
     layers.append(maps.Layer(None, shapes, "white", outline_only=True, width=0.6))
     if treated.any():
         layers.append(outline(shapes[treated]))
-    return Figure.of(
-        maps.layered(layers, shapes),
+    return atlas.main_map(
+        stored,
+        rows[["area", "geometry"]].assign(Nest=nest),
         f"The {len(shapes):,} neighborhoods, by nest. A model of demand takes those of one nest "
         "to be the closer substitutes.",
         name="nests-map",
+        layers=layers,
+        frame=shapes,
+        role=role,
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.supply.times import TERMS
-from reports.kit import charts, maps
+from reports.kit import atlas, charts, maps
 from reports.kit.blocks import Figure, Section, Table, estimates_table
 from reports.kit.stored import Stored
 from reports.kit.words import Words, listed, plain
@@ -43,7 +43,7 @@ def section(stored: Stored) -> Section:
     return Section(
         "Time to develop",
         _finding(stored, regions),
-        [_curves(stored), *_map(regions, what)],
+        [_curves(stored), *_map(stored, regions, what)],
         question="How long do projects take?",
         answer=f"{answer}.",
         detail={
@@ -102,14 +102,14 @@ def _finding(stored: Stored, regions: pd.DataFrame) -> str:
     return finding
 
 
-def _map(regions: pd.DataFrame, what: str) -> Iterator[Figure]:
+def _map(stored: Stored, regions: pd.DataFrame, what: str) -> Iterator[Figure]:
     if regions.geometry.notna().all():
         regions = regions[regions[["completed", "open", "missing"]].any(axis=1)]
         caption = f"Each region's {what}."
         if regions.shown.hasnans:
             caption += " Grey regions have too few projects; those with none are not drawn."
-        drawn = maps.choropleth(regions.geometry, regions.shown, "Quarters")
-        yield Figure.of(drawn, caption, name="map")
+        figures = {"Quarters": regions.shown, "Completed projects": regions.completed}
+        yield atlas.shaded(stored, regions.rename(columns={"region": "area"}), figures, caption)
 
 
 def _summaries(stored: Stored) -> Iterator[Table]:

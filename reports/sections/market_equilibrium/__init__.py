@@ -8,7 +8,7 @@ import pandas as pd
 
 from estimators.market.two_stage import WEAK
 from models.market.market import demand_fault
-from reports.kit import charts, maps
+from reports.kit import atlas, charts, maps
 from reports.kit.blocks import Block, Figure, Section, Table, Text, estimates_table
 from reports.kit.stored import Stored
 from reports.kit.words import Words, listed
@@ -218,10 +218,13 @@ def _blocks(stored: Stored, areas: pd.DataFrame) -> Iterator[Block]:
     yield waterfall(dict(zip(main.term, main.estimate, strict=True)), unit)
     if areas.geometry.notna().all():
         overlay = [outline(areas.geometry[areas.subsidised])]
-        yield Figure.of(
-            maps.choropleth(areas.geometry, areas.effect, unit, overlay=overlay),
+        yield atlas.shaded(
+            stored,
+            areas,
+            {unit: areas.effect},
             "The subsidy's effect in each neighborhood. Outside the outline it is contamination.",
             name="effect-map",
+            layers=overlay,
         )
 
 
@@ -251,7 +254,7 @@ def _parameters(stored: Stored, areas: pd.DataFrame, words: Words) -> Iterator[B
         stored, ("alpha", "sigma", "eta"), "The parameters used.", words, "parameters"
     )
     if areas.geometry.notna().all():
-        yield nest_map(areas.geometry, areas.nest, areas.subsidised)
+        yield nest_map(stored, areas, areas.subsidised)
 
 
 def _gap(stored: Stored, words: Words) -> Iterator[Block]:
