@@ -32,6 +32,8 @@ _TRUE_IF_MORE = re.compile(
     r"|(is|records)?truncated|(is)?(partial|incomplete)(results)?|timedout"
 )
 _FALSE_IF_MORE = re.compile(r"done|(is)?(complete|last|lastpage)")
+_REMARKS = re.compile(r"warnings?|messages?|notices?")
+_SAYS_CUT = re.compile(r"(?i)(?<!not )\btruncated\b|limit (was )?(exceeded|reached)")
 _PAGE_COUNT = re.compile(r"(total|num|nb)?pages|pagecount|lastpage")
 _PAGE_NUMBER = re.compile(r"(current)?page(number)?")
 _ERROR = re.compile(r"errors?|exception|error(message|msg|code|description)")
@@ -196,6 +198,8 @@ def _flag(members: Sequence[Member]) -> str | None:
         if value in (True, "true") and _TRUE_IF_MORE.fullmatch(key):
             return name
         if value is False and _FALSE_IF_MORE.fullmatch(key):
+            return name
+        if _REMARKS.fullmatch(key) and _SAYS_CUT.search(str(value)):
             return name
     return None
 

@@ -76,7 +76,7 @@ def read_raw(db: Warehouse, source: Source, files: Sequence[File]) -> Raw:
         sheets, hidden = [lengthened(db, sheet, source) for sheet in sheets], [PROBLEM, FILE_ROW]
     columns = [[n for n in db.columns(s.table) if n not in (*hidden, "rowid")] for s in sheets]
     spelling: dict[str, str] = {}
-    selects, headers = [], []
+    selects, headers, renamings = [], [], []
     for number, (sheet, own) in enumerate(zip(sheets, columns, strict=True)):
         names = columns[-1] if source.match_columns == "position" else own
         if len(names) != len(own):
@@ -91,16 +91,38 @@ def read_raw(db: Warehouse, source: Source, files: Sequence[File]) -> Raw:
             f"FROM {sheet.table}"
         )
         headers.append(frozenset(common))
+        renamings.append(dict(zip(own, common, strict=True)))
     view = temporary_name("raw")
     sizes = _sizes(db, sheets)
     # A union is planned anew for every query, which for small files takes longer than a copy.
     form = "TABLE" if len(sheets) > 2 and sum(sizes) < _SMALL_FILE_ROWS * len(sheets) else "VIEW"
     db.con.execute(f"CREATE TEMP {form} {view} AS {' UNION ALL BY NAME '.join(selects)}")
     types = db.columns(view)
+    for sheet, renaming in zip(sheets, renamings, strict=True) if len(sheets) > 1 else ():
+        _require_apart(db, sheet, {own: types[common] for own, common in renaming.items()})
     raw = Raw(
         view, {name: types[name] for name in spelling.values()}, sheets, sizes, headers, page_notes
     )
     return replace(raw, file_row=FILE_ROW) if source.wide else raw
+
+
+def _require_apart(db: Warehouse, sheet: Sheet, common_types: dict[str, str]) -> None:
+    """Refuse long whole numbers that would be rounded together, as another file has decimals."""
+    floats = {name: kind for name, kind in common_types.items() if kind in ("FLOAT", "DOUBLE")}
+    own_types = db.columns(sheet.table) if floats else {}
+    for name, kind in floats.items():
+        column = quote(name)
+        if own_types[name] != kind and (
+            merged := db.rows(
+                f"SELECT min({column}), max({column}) FROM {sheet.table} "
+                f"GROUP BY {column}::{kind} HAVING min({column}) <> max({column}) LIMIT 1"
+            )
+        ):
+            raise InputError(
+                f"Column '{name}' of {sheet.label} holds {merged[0][0]} and {merged[0][1]}, but "
+                "another file stores that column as decimals, which cannot tell them apart. Save "
+                "it as text or whole numbers in every file, or load the files as separate sources."
+            )
 
 
 def _sizes(db: Warehouse, sheets: Sequence[Sheet]) -> list[int]:

@@ -73,8 +73,9 @@ def _count_doubtful(db: Warehouse, table: str, size: int, footer: Sequence[Cells
     first_column = [str(cell) for (cell,) in sample if cell is not None]
     for count, row in enumerate(footer):
         if total := _as_total(row):
-            is_named = re.search(r"\w", total["rest"])  # as the town of Sum Valley is
-            could_be_data = bool(is_named) and not _holds_a_sum(db, body, names, row)
+            # The town of Sum Valley is no total, and nor may be a row whose figures are no sums.
+            has_more = re.search(r"\w", total["rest"]) or len(_filled(row)) > 1
+            could_be_data = bool(has_more) and not _holds_a_sum(db, body, names, row)
         else:
             could_be_data = _fits_among(_filled(row)[0], first_column)
         if not could_be_data:

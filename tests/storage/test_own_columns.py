@@ -256,3 +256,13 @@ def test_a_column_keeps_its_published_type_while_its_values_allow(tmp_path):
     assert found == ("VARCHAR", "DOUBLE", "VARCHAR")
     assert "'c' was BIGINT in the warehouse and is now VARCHAR" in warnings
     assert refresh("12,2,008", 'missing = "R1"')[0] == ("BIGINT", "DOUBLE", "VARCHAR")
+
+
+def test_long_ids_are_not_rounded_together_by_a_file_that_has_decimals(load):
+    whole, decimal = load.path("whole.parquet"), load.path("decimal.parquet")
+    pd.DataFrame({"lot": [2**53, 2**53 + 1]}).to_parquet(whole)
+    pd.DataFrame({"lot": [1.5]}).to_parquet(decimal)
+    with pytest.raises(InputError, match="9007199254740992 and 9007199254740993"):
+        load(whole, decimal)
+    pd.DataFrame({"lot": [1, 2]}).to_parquet(whole)
+    assert list(load(whole, decimal).lot) == [1, 2, 1.5]

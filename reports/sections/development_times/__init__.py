@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.supply.times import TERMS
-from reports.kit import atlas, charts, maps
+from reports.kit import atlas, charts
 from reports.kit.blocks import Figure, Section, Table, estimates_table
 from reports.kit.stored import Stored
 from reports.kit.words import Words, listed, plain

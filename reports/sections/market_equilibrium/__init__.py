@@ -8,7 +8,7 @@ import pandas as pd
 
 from estimators.market.two_stage import WEAK
 from models.market.market import demand_fault
-from reports.kit import atlas, charts, maps
+from reports.kit import atlas, charts
 from reports.kit.blocks import Block, Figure, Section, Table, Text, estimates_table
 from reports.kit.stored import Stored
 from reports.kit.words import Words, listed

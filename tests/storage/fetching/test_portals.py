@@ -216,6 +216,7 @@ def test_an_export_is_awaited_but_not_for_ever(site, fetch, waits):
         ({"data": [{}], "hydra:view": {"hydra:next": "?page=2"}}, "first page"),
         ({"_embedded": {"sales": [{}]}, "page": {"totalElements": 9}}, "first page"),
         ({"features": [{}], "context": {"matched": 9.0}}, "first page"),
+        ({"data": [{}], "warnings": ["Result truncated"]}, "`warnings` says that more follow"),
         ({"data": [{}], "errorCode": "TIMEOUT"}, "part way.*TIMEOUT"),
         ({"data": [{}], "status": 500, "message": "No memory"}, "No memory"),
         ({"elements": [{}], "remark": "runtime error: Query timed out"}, "part way.*timed out"),

@@ -90,7 +90,7 @@ def test_a_first_row_of_data_is_not_silently_made_the_header(load):
 TOWNS = "town,adopted,units\nAlder,2019,4\nBirch,2020,5\n"
 
 
-@pytest.mark.parametrize("last", ["North Elm,,", "Sum Valley,2021,7"])
+@pytest.mark.parametrize("last", ["North Elm,,", "Sum Valley,2021,7", "Sum,2021,7"])
 def test_a_last_row_that_could_be_data_gets_a_warning_and_can_be_kept(load, last):
     text = f"{TOWNS}{last}\nSource: the council\n"
     assert len(load(text)) == 2
@@ -106,7 +106,7 @@ def test_a_last_id_with_a_letter_could_be_data(load):
 @pytest.mark.parametrize(
     "foot",
     [
-        "Total,,10",
+        "Total,,9",
         "Total of both towns,,9",
         "* Provisional figures",
         "Notes:\nSee below",
