@@ -46,9 +46,9 @@ def section(stored: Stored) -> Section:
         ],
         question="Does a passed test of earlier trends rule out contamination?",
         answer=(
-            f"No: in simulated cities, contamination is {percent(shares.min())} to "
-            f"{percent(shares.max())} of the effect, while {number(count.estimate)} of {tested} "
-            "earlier coefficients are significant."
+            f"No. In simulated cities, comparing the two sides misses {percent(shares.min())} to "
+            f"{percent(shares.max())} of the effect, while "
+            f"{percent(count.estimate / tested, 2)} of the earlier periods show a clear gap."
         ),
         detail={
             "One simulated city": _example(stored),

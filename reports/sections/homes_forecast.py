@@ -48,7 +48,7 @@ def section(stored: Stored) -> Section:
         "The homes that a rezoning would add",
         forecasts.finding(stored),
         [_map(stored), _ranges(stored), *_scores(stored)],
-        question="How many homes would this rezoning add?",
+        question=f"How many homes would {stored.settings.get('title') or 'this rezoning'} add?",
         answer=f"Not a validated prediction: {continued(stored.forecasts.summary.iloc[0])}",
         detail={
             "The figures behind it": [

@@ -63,7 +63,8 @@ def section(stored: Stored) -> Section:
         "The housing cycle",
         f"{forecasts.finding(stored)}\n\n{answer} {_timing(stored, building)}",
         [price, investment],
-        question="How would prices and building answer a change in demand?",
+        question="How would prices and building respond to a change in demand"
+        + (", in two regions that trade?" if stored.settings["model"] == "two_region" else "?"),
         answer=forecasts.answer(stored),
         detail={
             "The stock, and each region's supply": [

@@ -64,16 +64,17 @@ def given_view(
     before = {h: kind for h, name in stored.items() if (kind := published.types.get(name.lower()))}
     summed = [name for name, rule in source.combine.items() if rule in ("sum", "mean")]
     used_as_values = {name.lower() for name in (*source.placeholders, *summed)}
-    own = OwnColumns(
-        converter, relation, types, origins, before, published.keeps_text, notes
-    ).typed({header for header, name in stored.items() if name.lower() in used_as_values})
+    typing = OwnColumns(converter, relation, types, origins, before, published.keeps_text, notes)
+    own = typing.typed(
+        {header for header, name in stored.items() if name.lower() in used_as_values}
+    )
     written = _inherited(db, source, types) | {
         name: column.written for name, column in own.items() if not source.query
     }
 
     select = [f"{column.sql} AS {quote(name)}" for name, column in own.items()]
     select += [quote(given_name(name)) for name in standard]
-    inner = f"(SELECT _file, _row, {PROBLEM}, {', '.join(select)} FROM {relation})"
+    inner = f"(SELECT _file, _row, {PROBLEM}, {', '.join(select)} FROM {typing.relation})"
     others = {name: how for name, how in mapped.items() if name not in standard}
     view = temporary_name("given")
     computed = "".join(_computed(db, inner, written, others, notes))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from storage.parsing.dates import DateColumn
@@ -10,10 +10,11 @@ from storage.parsing.shortcuts import date_format
 from storage.parsing.survey import DATE, MANY_ROWS, NUMBER, Notation, Survey, survey
 from storage.parsing.written import Conventions
 from storage.warehouse import Warehouse
-from storage.warehouse.engine import literal
+from storage.warehouse.engine import literal, quote
 
 TEXT = "\0"
 """Stands for the text that is read, in SQL that can be applied to any column."""
+_MANY_COLUMNS = 50
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,25 @@ class Conversion:
     def of(self, text: str) -> str:
         """SQL that is NULL for a value that does not fit."""
         return self.template.replace(TEXT, text)
+
+
+def read_together(
+    relation: str, conversions: Mapping[str, Conversion]
+) -> tuple[str, dict[str, Conversion]]:
+    """A wider relation, and conversions that pick from it where many columns are read alike.
+
+    DuckDB plans a macro anew at each use, which for a thousand columns takes many seconds.
+    """
+    alike, picked, lists = defaultdict(list), dict(conversions), ""
+    for name, conversion in conversions.items():
+        alike[conversion.template].append(name)
+    for key, (template, names) in enumerate(alike.items()):
+        if len(names) > _MANY_COLUMNS and not template.startswith("TRY_CAST"):
+            texts, each = ", ".join(map(quote, names)), template.replace(TEXT, "_text")
+            lists += f", list_transform([{texts}], lambda _text: {each}) AS _alike{key}"
+            for at, name in enumerate(names, 1):
+                picked[name] = replace(picked[name], template=f"_alike{key}[{at}]")
+    return f"(SELECT * {lists} FROM {relation})" if lists else relation, picked
 
 
 @dataclass

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from storage.common.errors import InputError
 from storage.common.notes import Note
 from storage.parsing.columns import is_numeric, is_temporal, number_as_text
-from storage.parsing.conversions import Conversion, Converter
+from storage.parsing.conversions import Conversion, Converter, read_together
 from storage.parsing.survey import NUMBER
 from storage.parsing.written import Written
 from storage.warehouse.engine import quote
@@ -24,12 +24,13 @@ class OwnColumn:
     written: Written
 
 
-@dataclass(frozen=True)
+@dataclass
 class OwnColumns:
     """Types the columns of `relation`, whose text the converter has surveyed."""
 
     converter: Converter
     relation: str
+    """What the columns' SQL selects from. `typed` may widen it."""
     types: Mapping[str, str]
     """The columns, with their types in the file."""
     origins: Mapping[str, str]
@@ -54,7 +55,7 @@ class OwnColumns:
             for name, convention in conventions.items()
             if name in wanted or self.origins[name] == "untyped"
         }
-        conversions = self.converter.conversions(tried)
+        self.relation, conversions = read_together(self.relation, self.converter.conversions(tried))
         columns = {}
         for name, kind in self.types.items():
             column = OwnColumn(quote(name), kind, self._written(name, conventions.get(name)))

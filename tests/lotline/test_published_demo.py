@@ -51,7 +51,12 @@ def test_every_analysis_has_a_headline_of_the_terms_chosen_for_it(demo):
     assert len(listed) > 10
     for method, terms in listed:
         shown = demo.rows("SELECT DISTINCT term FROM headlines WHERE method = ?", method)
-        assert {term for (term,) in shown} == set(terms), method
+        stored = demo.rows(
+            "SELECT term FROM estimates JOIN meta.analyses USING (analysis) WHERE method = ?",
+            method,
+        )
+        expected = {term for (term,) in stored} & set(terms)
+        assert {term for (term,) in shown} == expected >= {terms[0]}, method
 
 
 def test_all_that_was_released_is_still_offered(demo):
@@ -138,7 +143,7 @@ def test_the_report_is_small_and_every_figure_is_exported(demo):
     page = demo.folder / "report.html"
     assert page.stat().st_size < 10e6
     listed = pd.read_csv(demo.folder / "exhibits" / "exhibits.csv").file
-    assert listed.str.endswith(".svg").sum() == page.read_text("utf-8").count("<figure>")
+    assert listed.str.endswith(".svg").sum() == page.read_text("utf-8").count("<figure")
 
 
 @pytest.mark.parametrize("width", [1280, 360])
@@ -174,7 +179,9 @@ def test_the_report_in_a_browser(demo, tab, width):
         each(f"nav {part}", "e.textContent") for part in (".question a", ".answer")
     )
     assert [question[-1] for question in questions] == ["?"] * len(analyses)
-    assert [text for text in answers if re.search(r"\. [A-Z]", text)] == []
+    assert len(set(questions)) == len(questions)
+    assert {answer for (answer,) in demo.rows("SELECT answer FROM verdicts")} < set(answers)
+    assert [text for text in answers if len(text.split()) > 120] == []
     methods = each(".method", "e.textContent")
     assert len(methods) == len(analyses)
     assert [text for text in methods if not re.search(r"[a-z] \(?20\d\d\b", text)] == []

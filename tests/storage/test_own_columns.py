@@ -266,3 +266,12 @@ def test_long_ids_are_not_rounded_together_by_a_file_that_has_decimals(load):
         load(whole, decimal)
     pd.DataFrame({"lot": [1, 2]}).to_parquet(whole)
     assert list(load(whole, decimal).lot) == [1, 2, 1.5]
+
+
+def test_many_columns_that_are_written_alike_each_keep_their_own_values(load):
+    amounts = {f"a{n}": [f"{n + 1},200.5", None] for n in range(60)}
+    days = {f"d{n}": [f"1/13/{1950 + n}", "2/14/2019 3:30 PM"] for n in range(60)}
+    found = load(pd.DataFrame(amounts | days).to_csv(index=False), where="a59 > 6e4 OR a0 IS NULL")
+    assert list(found.loc[0, list(amounts)]) == [1000 * n + 1200.5 for n in range(60)]
+    assert [day.year for day in found.loc[0, list(days)]] == list(range(1950, 2010))
+    assert (pd.isna(found.a7[1]), found.d7[1]) == (True, pd.Timestamp("2019-02-14 15:30"))

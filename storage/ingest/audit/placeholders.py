@@ -37,6 +37,7 @@ _EPOCHS = {
 _ENDS = 6
 """How many distinct values are looked at, at each end of a column."""
 _YEAR = 366
+_LEAST_GAP = 3 * _YEAR
 _SPIKE_ROWS, _SPIKE_SHARE, _SPIKE_TIMES = 10, 0.02, 5
 
 
@@ -155,7 +156,14 @@ def _odd_numbers(subject: Subject, name: str, counts: str, is_code: str) -> Iter
 
 
 def _dates(subject: Subject) -> Iterator[tuple[str, list[Placeholder]]]:
-    for name in (name for name, kind in subject.columns.items() if _is_date(kind)):
+    if not (names := [name for name, kind in subject.columns.items() if _is_date(kind)]):
+        return
+    # One scan finds the columns whose dates lie too close together for any to stand apart.
+    spans = (f"date_diff('day', min({quote(n)})::DATE, max({quote(n)})::DATE)" for n in names)
+    (days,) = subject.db.rows(f"SELECT {', '.join(spans)} FROM {subject.table}")
+    for name, span in zip(names, days, strict=True):
+        if span is not None and span <= _LEAST_GAP and name != "date":
+            continue
         day = f"{quote(name)}::DATE"
         counts = subject.keep(
             f"SELECT {day} AS v, count(*) AS n FROM {subject.table} "
@@ -174,7 +182,7 @@ def _cut_off(end: Sequence[datetime.date]) -> Sequence[datetime.date]:
     for at in reversed(range(min(len(gaps), _ENDS // 2))):
         outer, inner = end[: at + 1], gaps[at + 1 :]
         are_known = all(day in _EPOCHS or not 1800 < day.year < 2090 for day in outer)
-        if are_known and gaps[at] > max(3 * _YEAR, 3 * max(inner, default=0)):
+        if are_known and gaps[at] > max(_LEAST_GAP, 3 * max(inner, default=0)):
             return outer
         if len(inner) > 1 and gaps[at] > max(25 * _YEAR, 100 * max(inner)):
             return outer
