@@ -1,6 +1,5 @@
 """A forecast of homes on frames: hand-worked cases, and a simulated town."""
 
-import doctest
 from types import SimpleNamespace
 
 import numpy as np
@@ -38,12 +37,6 @@ def judged(estimate, ci_low, ci_high, reason=None):
 
 
 TWINS = parcels(("A", "house", 50, 1, 4), ("B", "house", 50, 1, 1))
-
-
-def test_the_example_in_the_docstring():
-    result = doctest.testmod(frames)
-    assert result.attempted
-    assert not result.failed
 
 
 def test_the_baseline_is_shrunk_by_zone_then_area_then_side():

@@ -47,4 +47,4 @@ def test_report_calls_it_a_noisy_null(seattle):
     page = seattle.report()
     assert "The data cannot tell whether the larger upzones" in page
     assert "which was upzoned too" in page
-    assert "net of building that moved is not quoted" in page
+    assert "The figure net of building that moved is unsound here" in page
