@@ -100,7 +100,7 @@ def test_the_breakdown_value_is_where_zero_enters_in_any_unit(restriction):
 
 def test_findings_stop_at_a_gap_and_reach_past_the_breakdown():
     found = sensitivity(STEPS[::-1], np.where(STEPS == -3, np.nan, BETA)[::-1], SIGMA[::-1, ::-1])
-    assert "leaves out 2 period(s)" in found.notes[0].message
+    assert "leaves out 2 periods" in found.notes[0].message
     figures = pd.concat(found.estimates).set_index("term").estimate
     rest = Sensitivity(Path.of(STEPS[2:], BETA[2:], SIGMA[2:, 2:]))
     assert figures.mean_later_effect == pytest.approx(1.1)
