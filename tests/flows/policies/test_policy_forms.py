@@ -247,7 +247,7 @@ def test_sensitivity_is_of_the_mean_later_effect_and_is_drawn(strips):
         assert mean == pytest.approx(strips.value(later, analysis))
     mean = strips.estimate("prices", "mean_later_effect", "event_study").estimate
     assert mean == pytest.approx(np.log(1.1), abs=0.02)
-    captions = re.sub(r"<img[^>]*>", "", strips.report())
+    captions = re.sub(r"<(img|div)[^>]*>", "", strips.report())
     assert captions.count("largest move before the policy") == 3
     assert captions.count("Treated land, by the quarter of its date") == 2
     assert captions.count("first treated quarter") == 2
