@@ -77,6 +77,7 @@ def verdict(
     In this simulated town, building doubles in every third area from 2018.
 
     >>> import numpy as np, pandas as pd
+    >>> from lotline.permits import verdict
     >>> rng = np.random.default_rng(0)
     >>> area, year = rng.integers(0, 64, 4000), rng.integers(2013, 2023, 4000)
     >>> town = pd.DataFrame({"area": area, "date": year, "treated": area % 3 == 0})

@@ -68,7 +68,8 @@ def verdict(
     --------
     In these simulated sales, prices rise by a tenth in about a third of the areas.
 
-    >>> import numpy as np
+    >>> import numpy as np, pandas as pd
+    >>> from lotline.prices import verdict
     >>> rng = np.random.default_rng(0)
     >>> area, year = rng.integers(60, size=3000), rng.integers(2015, 2023, 3000)
     >>> sales = pd.DataFrame({"area": area, "date": year, "treated": rng.random(60)[area] < 1 / 3})

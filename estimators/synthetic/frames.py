@@ -120,7 +120,8 @@ def synthetic_control(
     --------
     Of 25 simulated towns, the first gains 3 from 2017.
 
-    >>> import numpy as np
+    >>> import numpy as np, pandas as pd
+    >>> from lotline.synthetic import synthetic_control
     >>> towns = pd.DataFrame({"id": np.repeat(range(25), 10), "date": [*range(2010, 2020)] * 25})
     >>> gain = 3 * ((towns.id == 0) & (towns.date >= 2017))
     >>> towns["outcome"] = np.random.default_rng(0).normal(10, 0.2, 250) + gain
