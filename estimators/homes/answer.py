@@ -12,7 +12,7 @@ from estimators.homes.tables import AREAS, PIECES
 from estimators.homes.years import in_words
 from storage.common.findings import Findings, Forecast
 from storage.common.notes import Exclusion, Note
-from storage.common.prose import about, capitalised, fixed, percent
+from storage.common.prose import about, capitalised, fixed, listed, percent
 
 RULES = {PAST_RATE: "each area's past rate", BY_LIMIT: "building in proportion to the limit"}
 DOUBTS = {
@@ -83,7 +83,7 @@ def _what_changes(found: Projection) -> str:
         parts.append(f"lowers the limit on {_land(lowered)}")
     if len(opened):
         parts.append(f"newly allows homes on {_land(opened)}")
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return listed(parts)
 
 
 def _details(found: Projection) -> Iterator[str]:

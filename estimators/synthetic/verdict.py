@@ -13,7 +13,7 @@ from estimators.verdicts.answers.summary import Amount, Summary
 from estimators.verdicts.tables import PATHS, Reason, Verdict
 from estimators.verdicts.words import Names, Words
 from storage.common.findings import Findings
-from storage.common.prose import percent
+from storage.common.prose import listed, percent
 
 LARGE = 0.5
 """The share of the twin's level from which an effect is large, by default."""
@@ -161,7 +161,7 @@ def _compared(evidence: SyntheticEvidence, words: Words) -> str:
     if len(heavy) > _FEW_PERIODS:
         periods = f"{len(heavy)} periods from {named[0]} to {named[-1]}"
     else:
-        periods = " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
+        periods = listed(named)
     return (
         f"comparing {words.span(first.onset, -1)} with a weighted baseline of which "
         f"{percent(round(weights[heavy].sum(), 2), 2)} is {periods}"

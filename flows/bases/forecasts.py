@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from reports.kit.words import listed
 from sql.city.tables import FORECAST_RUNS
 from storage.common.findings import Findings
-from storage.common.prose import percent
+from storage.common.prose import listed, percent
 
 NOT_COMPARED = "The model has not been compared with the outcome of any real change."
 MEASURES = {

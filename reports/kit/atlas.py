@@ -93,12 +93,11 @@ def shaded(
     name: str = "map",
     layers: Sequence[maps.Layer] = (),
     centre: float | None = None,
-    is_log: bool = False,
     role: str = "areas",
 ) -> Figure:
     """A `main_map` of rows with an `area` and a `geometry`, coloured by the first of `figures`."""
     places = rows[["area", "geometry"]].assign(**{k: np.asarray(v) for k, v in figures.items()})
-    shading = Shading(next(iter(figures)), centre, is_log)
+    shading = Shading(next(iter(figures)), centre)
     return main_map(stored, places, caption, name=name, layers=layers, shading=shading, role=role)
 
 

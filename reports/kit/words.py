@@ -22,8 +22,7 @@ _NEXT_PART = re.compile(r", (?=\w+=)")
 
 def plain(name: str) -> str:
     """A name from the study file, such as a scenario's, as it would start a sentence."""
-    spaced = name.replace("_", " ")
-    return capitalised(spaced)
+    return capitalised(name.replace("_", " "))
 
 
 @dataclass(frozen=True)
@@ -62,8 +61,3 @@ SHARED = Words()
 def continued(sentence: str) -> str:
     """As it would stand inside another."""
     return sentence[:1].lower() + sentence[1:]
-
-
-def listed(items: list[str]) -> str:
-    """As "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -10,9 +10,9 @@ from estimators.prices.anticipation.divergence import PLACEBO_MAPS
 from reports.kit import charts
 from reports.kit.blocks import Block, Figure, Section, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, listed
+from reports.kit.words import Words
 from reports.shared import sensitivity, series
-from storage.common.prose import probability
+from storage.common.prose import listed, probability
 
 _SERIES = {
     "sales": ("the number of sales", "Effect on log sales"),

@@ -9,9 +9,9 @@ from estimators.prices.specs import SIMPLER, ring_of
 from reports.kit import atlas, charts, maps
 from reports.kit.blocks import Block, Figure, Section, Table, Text, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, listed, plain
+from reports.kit.words import Words, plain
 from reports.shared import cohorts, expected, land, sensitivity, series, verdicts
-from storage.common.prose import counted, number, percent, probability
+from storage.common.prose import counted, listed, number, percent, probability
 
 _LABELS = {
     "city": "All sales",

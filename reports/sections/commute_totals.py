@@ -4,9 +4,9 @@ import pandas as pd
 
 from reports.kit.blocks import Section, Table
 from reports.kit.stored import Stored
-from reports.kit.words import listed, plain
+from reports.kit.words import plain
 from reports.shared.city_data import densities
-from storage.common.prose import number, percent
+from storage.common.prose import listed, number, percent
 
 _HEADERS = {
     "area": "Area",

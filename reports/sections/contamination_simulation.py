@@ -8,8 +8,7 @@ from matplotlib.figure import Figure as Drawing
 from reports.kit import charts
 from reports.kit.blocks import Figure, Section, Table
 from reports.kit.stored import Stored
-from reports.kit.words import listed
-from storage.common.prose import counted, number, percent
+from storage.common.prose import counted, listed, number, percent
 
 _HEADERS = {
     "sigma": "Nesting parameter",

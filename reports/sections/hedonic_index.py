@@ -9,8 +9,7 @@ from estimators.prices.design import is_log, is_per_area
 from reports.kit import atlas, charts
 from reports.kit.blocks import Block, Figure, Section
 from reports.kit.stored import Stored
-from reports.kit.words import listed
-from storage.common.prose import number, percent
+from storage.common.prose import listed, number, percent
 
 
 def section(stored: Stored) -> Section:

@@ -7,9 +7,9 @@ import pandas as pd
 from reports.kit import charts, maps
 from reports.kit.blocks import Block, Figure, Section, Table
 from reports.kit.stored import Stored
-from reports.kit.words import listed, plain
+from reports.kit.words import plain
 from reports.shared.markets import nest_map
-from storage.common.prose import counted, number, percent
+from storage.common.prose import counted, listed, number, percent
 
 
 def section(stored: Stored) -> Section:

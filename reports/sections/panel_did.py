@@ -10,9 +10,9 @@ from estimators.panels.specs import BASE, SECOND
 from reports.kit import charts
 from reports.kit.blocks import Block, Figure, Section, Text, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, listed
+from reports.kit.words import Words
 from reports.shared import expected, panels, sensitivity, verdicts
-from storage.common.prose import counted, probability
+from storage.common.prose import counted, listed, probability
 
 _SPECS = {
     "main": "Imputation",

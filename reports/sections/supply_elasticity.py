@@ -10,9 +10,9 @@ from estimators.supply.density import density
 from reports.kit import atlas, charts
 from reports.kit.blocks import Block, Figure, Section, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, continued, listed
+from reports.kit.words import Words, continued
 from reports.shared.regions import path_chart, paths
-from storage.common.prose import counted, number, percent
+from storage.common.prose import counted, listed, number, percent
 
 _THREE_YEARS = 12
 _OUTCOMES = {

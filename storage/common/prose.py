@@ -51,6 +51,11 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def listed(items: list[str]) -> str:
+    """As "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def counted(count: int, one: str, many: str | None = None) -> str:
     """A count with its noun, or its noun and verb: "1 row", "2,000 rows", "1 row is"."""
     return f"{count:,} {one if count == 1 else many or one + 's'}"

@@ -12,11 +12,10 @@ from flows.methods.city_model.results import ridership
 from flows.methods.city_model.scenarios import Change, Scenario
 from models.city.inversion import Model
 from models.city.outcomes import Equilibrium
-from reports.kit.words import listed
 from storage.common.arrays import Floats
 from storage.common.findings import Findings, Forecast
 from storage.common.notes import Note
-from storage.common.prose import about, number, percent
+from storage.common.prose import about, listed, number, percent
 
 _MATERIAL = 0.25
 """Two answers differ if the gap between them is over this share of the larger."""

@@ -10,9 +10,8 @@ from flows.bases.forecasts import NEGLIGIBLE, Changes, Run, Spread
 from flows.methods.land_use.results import Path, totals
 from models.land_use.inputs.scenarios import Extent, ScenarioKeys
 from models.land_use.sets import Sets
-from reports.kit.words import listed
 from storage.common.findings import Findings, Forecast
-from storage.common.prose import about
+from storage.common.prose import about, listed
 
 _TERMS = {
     "floorspace": "housing_m2",

@@ -9,9 +9,9 @@ from estimators.supply.times import TERMS
 from reports.kit import atlas, charts
 from reports.kit.blocks import Figure, Section, Table, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, listed, plain
+from reports.kit.words import Words, plain
 from reports.sections.development_times.checks import checks, trait_label
-from storage.common.prose import number
+from storage.common.prose import listed, number
 
 _MEASURES = {
     "adjusted": "for an average project",

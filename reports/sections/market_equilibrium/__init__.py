@@ -11,10 +11,10 @@ from models.market.market import demand_fault
 from reports.kit import atlas, charts
 from reports.kit.blocks import Block, Figure, Section, Table, Text, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, listed
+from reports.kit.words import Words
 from reports.sections.market_equilibrium import pairs
 from reports.shared.markets import PATH, nest_map, outline, terms_in_words, waterfall
-from storage.common.prose import about, counted, number, percent
+from storage.common.prose import about, counted, listed, number, percent
 
 _ESTIMATORS = {
     "ols": "Least squares",

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from reports.kit.blocks import Block, Section, estimates_table
 from reports.kit.stored import Stored
-from reports.kit.words import Words, listed
+from reports.kit.words import Words
 from reports.sections.permit_event_study.paper import Paper
 from reports.shared import cohorts, expected, land, series, verdicts
-from storage.common.prose import counted
+from storage.common.prose import counted, listed
 
 
 def section(stored: Stored) -> Section:
