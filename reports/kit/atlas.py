@@ -25,7 +25,6 @@ class Shading:
     column: str
     centre: float | None = None
     """The middle of a scale that diverges, as zero is for a change."""
-    is_log: bool = False
 
 
 def main_map(
@@ -53,9 +52,6 @@ def main_map(
     if shading is None:
         frame = layers[0].shapes if frame is None else frame
         drawn = maps.layered(layers, frame)
-    elif shading.is_log:
-        values = places[shading.column]
-        drawn = maps.log_choropleth(places.geometry, values, shading.column, overlay=layers)
     else:
         values, centre = places[shading.column], shading.centre
         drawn = maps.choropleth(
